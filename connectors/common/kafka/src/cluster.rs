@@ -9,7 +9,9 @@ use kafka_protocol::messages::metadata_request::MetadataRequestTopic;
 use penstock_sdk::{Error, Result, task};
 use wire_common::Malformed;
 
-use crate::{Address, Connection, Dialer, check, name};
+use crate::connection::{Address, Connection};
+use crate::dialer::Dialer;
+use crate::protocol::{check, name};
 
 /// A topic that has just been asked for takes a moment to appear.
 const LOOKS_FOR_A_NEW_TOPIC: u32 = 10;

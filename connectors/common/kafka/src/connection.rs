@@ -7,7 +7,7 @@ use kafka_protocol::protocol::{Decodable, Encodable, HeaderVersion, Request, Str
 use penstock_sdk::{Error, Result};
 use wire_common::{Malformed, PATIENCE, Wire};
 
-use crate::{Dialer, name};
+use crate::protocol::name;
 
 pub type Address = (String, u16);
 
@@ -18,32 +18,11 @@ pub struct Connection {
     last_request: i32,
 }
 
-impl Dialer {
-    pub async fn connect(&self, (host, port): &Address) -> Result<Connection> {
-        let mut wire = Wire::connect(host, *port).await?;
-        if self.uses_tls {
-            wire.start_tls()?;
-        }
-        let mut connection = Connection { wire, client_id: name(&self.client_id), last_request: 0 };
-        if let Some(sasl) = &self.sasl {
-            sasl.log_in(&mut connection).await?;
-        }
-        Ok(connection)
-    }
-
-    pub async fn connect_to_any(&self) -> Result<Connection> {
-        let mut outcome = Err(Error::bad_config("bootstrapServers", "names no server"));
-        for address in &self.bootstrap {
-            outcome = self.connect(address).await;
-            if outcome.is_ok() {
-                break;
-            }
-        }
-        outcome
-    }
-}
-
 impl Connection {
+    pub(crate) fn new(wire: Wire, client_id: &str) -> Self {
+        Self { wire, client_id: name(client_id), last_request: 0 }
+    }
+
     pub async fn ask<R: Request>(&mut self, version: i16, request: &R) -> Result<R::Response> {
         self.send(version, request).await?;
         self.receive::<R>(version).await

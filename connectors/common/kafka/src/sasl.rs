@@ -11,7 +11,8 @@ use serde::Deserialize;
 use sha2::{Digest, Sha256, Sha512};
 use wire_common::Malformed;
 
-use crate::{Connection, name};
+use crate::connection::Connection;
+use crate::protocol::name;
 
 /// Kafka's own bounds. Fewer would make the password cheap to guess for a server that is not ours.
 const ITERATIONS: std::ops::RangeInclusive<u32> = 4096..=16384;
@@ -99,11 +100,12 @@ impl Sasl {
         let transcript = format!("{opening},{challenge},{closing}");
         let client_key = hmac::<H>(&salted, b"Client Key");
         let proof = xor(&client_key, &hmac::<H>(&H::digest(&client_key), transcript.as_bytes()));
-        let verdict =
+        let server_final =
             exchange(connection, format!("{closing},p={}", BASE64_STANDARD.encode(proof))).await?;
 
         let signature = hmac::<H>(&hmac::<H>(&salted, b"Server Key"), transcript.as_bytes());
-        match verdict.split(',').next() == Some(&format!("v={}", BASE64_STANDARD.encode(signature)))
+        match server_final.split(',').next()
+            == Some(&format!("v={}", BASE64_STANDARD.encode(signature)))
         {
             true => Ok(()),
             false => {

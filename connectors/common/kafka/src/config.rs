@@ -5,7 +5,7 @@ use penstock_sdk::{Error, Result, context};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::Address;
+use crate::dialer::Dialer;
 use crate::sasl::{Mechanism, Sasl};
 
 #[derive(Deserialize, JsonSchema)]
@@ -105,15 +105,6 @@ enum Protocol {
     Ssl,
     SaslPlaintext,
     SaslSsl,
-}
-
-/// All that it takes to connect to any broker of the cluster.
-#[derive(Clone)]
-pub struct Dialer {
-    pub(crate) bootstrap: Vec<Address>,
-    pub(crate) client_id: String,
-    pub(crate) uses_tls: bool,
-    pub(crate) sasl: Option<Sasl>,
 }
 
 impl Access {
