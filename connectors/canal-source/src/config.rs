@@ -1,5 +1,5 @@
 use changes_common::Filter;
-use mysql_common::Login;
+use mariadb_common::Login;
 use penstock_sdk::config::{Mark, Secret, Tls, Unused};
 use penstock_sdk::{Error, Result, context};
 use schemars::JsonSchema;

@@ -4,15 +4,15 @@ mod config;
 mod message;
 
 use changes_common::{Filter, now};
-use mysql_common::binlog::{self, Entry, Place, Position, Tail};
-use mysql_common::is_system_database;
+use mariadb_common::binlog::{self, Entry, Place, Position, Stream};
+use mariadb_common::is_system_database;
 use penstock_sdk::{Next, Reading, Result, Runtime, Source};
 use serde_json::json;
 
 use crate::config::{Config, Start};
 
 struct CanalSource {
-    tail: Tail,
+    stream: Stream,
     tables: Filter,
     /// A statement does not say which table it is about, so with a filter none is passed on.
     passes_statements: bool,
@@ -31,8 +31,8 @@ impl Source for CanalSource {
             (None, Start::Earliest) => Position::earliest(&mut connection).await?,
             (None, Start::Latest) => Position::latest(&mut connection).await?.store_now()?,
         };
-        let tail = Tail::start(connection, None, position).await?;
-        Ok(Self { tail, tables, passes_statements: config.filter.is_none() })
+        let stream = Stream::start(connection, None, position).await?;
+        Ok(Self { stream, tables, passes_statements: config.filter.is_none() })
     }
 
     async fn read(&mut self, reading: &mut Reading) -> Result<Next> {
@@ -44,7 +44,7 @@ impl Source for CanalSource {
                 push(reading, &entry, &place);
             }
         };
-        self.tail.read(reading, is_wanted, emit).await.and(Ok(Next::More))
+        self.stream.read(reading, is_wanted, emit).await.and(Ok(Next::More))
     }
 }
 

@@ -1,7 +1,7 @@
 //! An entry of the log as Pulsar's Canal source writes it.
 
 use changes_common::{Cell, Change, Kind, Row, Table};
-use mysql_common::binlog::Entry;
+use mariadb_common::binlog::Entry;
 use serde_json::{Value, json};
 
 /// The parts of a flat message that depend on the entry, unless it is one that gives no record.

@@ -1,5 +1,5 @@
 use changes_common::{Debezium, Filter};
-use mysql_common::Login;
+use mariadb_common::Login;
 use penstock_sdk::Result;
 use penstock_sdk::config::{Mark, Secret, TlsRole, Unused};
 use schemars::JsonSchema;
@@ -78,7 +78,7 @@ pub struct Selection {
 
 impl Selection {
     pub fn admits(&self, database: &str, table: &str) -> bool {
-        !mysql_common::is_system_database(database)
+        !mariadb_common::is_system_database(database)
             && self.databases.admits(database)
             && self.tables.admits(&format!("{database}.{table}"))
     }

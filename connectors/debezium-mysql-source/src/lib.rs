@@ -4,7 +4,7 @@ mod config;
 mod snapshot;
 
 use changes_common::{Envelope, Origin, Snapshot as Mode};
-use mysql_common::binlog::{self, Entry, Place, Position, Tail};
+use mariadb_common::binlog::{self, Entry, Place, Position, Stream};
 use penstock_sdk::{Next, Reading, Result, Runtime, Source, state};
 use serde_json::json;
 
@@ -12,11 +12,11 @@ use crate::config::{Config, Selection};
 use crate::snapshot::Snapshot;
 
 /// A key of the state that is there from the start of a snapshot until all of it is delivered.
-const SNAPSHOT_OWED: &str = "snapshot";
+const SNAPSHOT_PENDING: &str = "snapshot";
 
 enum Phase {
     Snapshot(Snapshot),
-    Log(Tail),
+    Log(Stream),
     Ended,
 }
 
@@ -37,10 +37,10 @@ impl Source for MySqlSource {
         let mut connection = config.login().connect().await?;
         binlog::check_server(&mut connection).await?;
         let (stored, mode) = (Position::stored(&mut connection).await?, config.debezium.snapshot);
-        let owes_snapshot = stored.is_none() || state::get(SNAPSHOT_OWED)?.is_some();
+        let needs_snapshot = stored.is_none() || state::get(SNAPSHOT_PENDING)?.is_some();
         let phase = match mode {
-            Mode::Initial | Mode::InitialOnly if owes_snapshot => {
-                state::set(SNAPSHOT_OWED, "1")?;
+            Mode::Initial | Mode::InitialOnly if needs_snapshot => {
+                state::set(SNAPSHOT_PENDING, "1")?;
                 let snapshot = Snapshot::begin(connection, &selection, stored).await?;
                 snapshot.position.clone().store_now()?;
                 Phase::Snapshot(snapshot)
@@ -52,7 +52,7 @@ impl Source for MySqlSource {
                     None if mode == Mode::Never => Position::earliest(&mut connection).await?,
                     None => Position::latest(&mut connection).await?.store_now()?,
                 };
-                Phase::Log(Tail::start(connection, config.replica_id, position).await?)
+                Phase::Log(Stream::start(connection, config.replica_id, position).await?)
             }
         };
         Ok(Self { config, selection, envelope, phase })
@@ -61,22 +61,23 @@ impl Source for MySqlSource {
     async fn read(&mut self, reading: &mut Reading) -> Result<Next> {
         match &mut self.phase {
             Phase::Ended => return Ok(Next::End),
-            Phase::Log(tail) => {
+            Phase::Log(stream) => {
                 let is_wanted =
                     |database: &str, table: &str| self.selection.admits(database, table);
-                tail.read(reading, is_wanted, |reading, entry, place| {
-                    push(&self.envelope, reading, entry, &place)
-                })
-                .await?;
+                stream
+                    .read(reading, is_wanted, |reading, entry, place| {
+                        push(&self.envelope, reading, entry, &place)
+                    })
+                    .await?;
             }
             Phase::Snapshot(snapshot) => {
                 if snapshot.read(&self.envelope, reading).await?
                     && let Phase::Snapshot(done) = std::mem::replace(&mut self.phase, Phase::Ended)
                 {
-                    reading.remove_checkpoint(SNAPSHOT_OWED);
+                    reading.remove_checkpoint(SNAPSHOT_PENDING);
                     if self.config.debezium.snapshot == Mode::Initial {
                         self.phase = Phase::Log(
-                            Tail::start(done.connection, self.config.replica_id, done.position)
+                            Stream::start(done.connection, self.config.replica_id, done.position)
                                 .await?,
                         );
                     }

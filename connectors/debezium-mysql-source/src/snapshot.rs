@@ -1,8 +1,8 @@
 //! The rows that exist at the start, streamed from one transaction.
 
 use changes_common::{Cell, Change, Column, Envelope, Kind, Origin, Table, now};
-use mysql_common::binlog::Position;
-use mysql_common::{Connection, cells, identifier, push_text};
+use mariadb_common::binlog::Position;
+use mariadb_common::{Connection, cells, identifier, push_text};
 use penstock_sdk::{Reading, Result};
 use serde_json::json;
 

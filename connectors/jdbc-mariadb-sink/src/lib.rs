@@ -3,7 +3,7 @@
 mod statement;
 
 use jdbc_common::{Change, Column, Table, runs};
-use mysql_common::{Connection, Login, Refusal, identifier, push_text};
+use mariadb_common::{Connection, Login, Refusal, identifier, push_text};
 use penstock_sdk::{
     Batch, Error, Failures, Result, Runtime, Sink, SinkOptions, Verdict, write_in_groups,
 };

@@ -2,7 +2,7 @@
 
 use base64::prelude::*;
 use jdbc_common::{Action, Change, Table};
-use mysql_common::{identifier, push_bytes, push_text};
+use mariadb_common::{identifier, push_bytes, push_text};
 use penstock_sdk::fields::{Field, Value};
 
 const NUMERIC: [&str; 10] = [

@@ -2,7 +2,7 @@
 #![no_main]
 
 use changes_common::Change;
-use mysql_common::binlog::{Charsets, Decoder, Event};
+use mariadb_common::binlog::{Charsets, Decoder, Event};
 use penstock_sdk::testing::FakeHost;
 
 fn event(kind: u8, body: &[&[u8]]) -> Vec<u8> {

@@ -7,7 +7,7 @@
 mod cql;
 mod server;
 
-use mysql_common::Login;
+use mariadb_common::Login;
 use penstock_sdk::config::Secret;
 use server::{HOST, PASSWORD};
 use wire_common::Wire;

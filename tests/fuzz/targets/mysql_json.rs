@@ -2,7 +2,7 @@
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|document: &[u8]| {
-    if let Ok(text) = mysql_common::binlog::json::print(document) {
+    if let Ok(text) = mariadb_common::binlog::json::print(document) {
         assert!(text.len() <= 32 * document.len() + 512);
     }
 });

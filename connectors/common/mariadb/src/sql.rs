@@ -1,17 +1,6 @@
-//! A client of MariaDB and MySQL: queries and the binary log.
-//!
-//! The usual crates cannot let the host start TLS in mid-handshake, and their binlog readers need C.
-
-pub mod binlog;
-mod connection;
-mod login;
+//! Names and values, as statements hold them.
 
 use std::fmt::Write;
-
-use wire_common::{Malformed, Reader};
-
-pub use connection::{Connection, Refusal, cells};
-pub use login::Login;
 
 /// These hold the server's own tables, password hashes among them.
 pub fn is_system_database(name: &str) -> bool {
@@ -38,20 +27,4 @@ pub fn push_text(sql: &mut String, text: &str) {
     } else {
         let _ = write!(sql, "'{text}'");
     }
-}
-
-/// The protocol's number of 1 to 9 bytes.
-fn packed(reader: &mut Reader<'_>) -> Result<u64, Malformed> {
-    match reader.byte()? {
-        small @ ..=250 => Ok(small.into()),
-        252 => reader.little(2),
-        253 => reader.little(3),
-        254 => reader.little(8),
-        _ => Err(Malformed),
-    }
-}
-
-fn packed_bytes<'a>(reader: &mut Reader<'a>) -> Result<&'a [u8], Malformed> {
-    let length = packed(reader)?;
-    reader.take(length)
 }

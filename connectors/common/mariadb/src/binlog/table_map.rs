@@ -3,12 +3,12 @@
 use std::collections::HashMap;
 
 use changes_common::{Column, Table};
-use penstock_sdk::Result;
 use wire_common::{Malformed, Reader};
 
-use super::event::Unreadable;
-use super::value::{Charset, Layout};
-use crate::{Connection, packed, packed_bytes};
+use super::charset::{Charset, Charsets};
+use super::error::Unreadable;
+use super::value::Layout;
+use crate::packed::{packed, packed_bytes};
 
 const SIGNEDNESS: u8 = 1;
 const TEXT_CHARSETS: [u8; 2] = [2, 3];
@@ -19,32 +19,12 @@ const KEY: u8 = 8;
 const KEY_WITH_PREFIXES: u8 = 9;
 const MEMBER_CHARSETS: [u8; 2] = [10, 11];
 
-/// The character set of each collation's number.
-pub struct Charsets(pub HashMap<u64, String>);
-
-impl Charsets {
-    pub(super) async fn of(connection: &mut Connection) -> Result<Self> {
-        let select =
-            |table| format!("SELECT id, character_set_name FROM information_schema.{table}");
-        // Newer MariaDB numbers some collations in the first table alone.
-        let rows = match connection.query(&select("collation_character_set_applicability")).await? {
-            Ok(rows) => rows,
-            Err(_) => connection.query(&select("collations")).await??,
-        };
-        Ok(Self(
-            rows.iter()
-                .filter_map(|row| Some((row.first()?.parse().ok()?, row.get(1)?.clone())))
-                .collect(),
-        ))
-    }
-}
-
-pub(super) struct Mapped {
+pub(super) struct TableMap {
     pub table: Table,
     pub layouts: Vec<Layout>,
 }
 
-impl Mapped {
+impl TableMap {
     pub fn parse(
         schema: String,
         name: String,

@@ -1,23 +1,15 @@
 //! Following the binary log as a replica does.
 
-mod event;
-pub mod json;
-mod position;
-mod table_map;
-mod value;
-
 use std::time::{Duration, Instant};
 
 use changes_common::{Change, Table};
 use penstock_sdk::{Error, Reading, Result};
 use wire_common::PATIENCE;
 
-pub use event::{Decoder, Event};
-pub use position::Position;
-pub use table_map::Charsets;
-
-use crate::connection::{ERROR, OK};
-use crate::{Connection, Refusal};
+use super::charset::Charsets;
+use super::event::{Decoder, Event};
+use super::position::Position;
+use crate::connection::{Connection, ERROR, OK, Refusal};
 
 const DUMP: u8 = 0x12;
 const READING_BYTES: usize = 256 << 10;
@@ -51,7 +43,7 @@ pub struct Place<'a> {
     pub gtid: Option<&'a str>,
 }
 
-pub struct Tail {
+pub struct Stream {
     connection: Connection,
     decoder: Decoder,
     position: Position,
@@ -74,7 +66,7 @@ pub async fn check_server(connection: &mut Connection) -> Result<()> {
     Ok(())
 }
 
-impl Tail {
+impl Stream {
     /// `replica_id` must differ from that of every other replica. Without it, one is picked at random.
     pub async fn start(
         mut connection: Connection,

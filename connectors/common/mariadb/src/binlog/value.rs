@@ -5,49 +5,10 @@ use std::borrow::Cow;
 use changes_common::Kind;
 use wire_common::{Malformed, Reader};
 
-/// MariaDB's latin1 is Windows-1252, which has these at 0x80 to 0x9f.
-const WINDOWS_1252: &str = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8d}Ž\u{8f}\u{90}‘’“”•–—˜™š›œ\u{9d}žŸ";
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Charset {
-    Binary,
-    Utf8,
-    Latin1,
-    Utf16,
-}
-
-impl Charset {
-    pub fn named(name: &str) -> Option<Self> {
-        Some(match name {
-            "binary" => Self::Binary,
-            "ascii" | "utf8" | "utf8mb3" | "utf8mb4" => Self::Utf8,
-            "latin1" => Self::Latin1,
-            "ucs2" | "utf16" => Self::Utf16,
-            _ => return None,
-        })
-    }
-
-    pub fn decode(self, bytes: &[u8]) -> Cow<'_, [u8]> {
-        let latin = |byte: &u8| {
-            byte.checked_sub(0x80)
-                .and_then(|at| WINDOWS_1252.chars().nth(at.into()))
-                .unwrap_or(char::from(*byte))
-        };
-        let text = match self {
-            Self::Latin1 if !bytes.is_ascii() => bytes.iter().map(latin).collect(),
-            Self::Utf16 => String::from_utf16_lossy(
-                &bytes
-                    .as_chunks()
-                    .0
-                    .iter()
-                    .map(|pair| u16::from_be_bytes(*pair))
-                    .collect::<Vec<_>>(),
-            ),
-            _ => return bytes.into(),
-        };
-        text.into_bytes().into()
-    }
-}
+use super::charset::Charset;
+use super::decimal::decimal;
+use super::json;
+use super::time::{clock, fraction, packed_date};
 
 /// A time's number is its digits after the point.
 pub(super) enum Layout {
@@ -163,7 +124,7 @@ impl Layout {
             }
             Self::Json { length_bytes } => {
                 let length = reader.little(length_bytes)?;
-                super::json::print(reader.take(length)?)?
+                json::print(reader.take(length)?)?
             }
             Self::Enum(bytes, ref members) => {
                 let chosen = (reader.little(bytes)? as usize)
@@ -183,48 +144,4 @@ impl Layout {
         };
         Ok(printed.into_bytes().into())
     }
-}
-
-/// The date of a date and time, whose low 17 bits are the clock.
-pub(super) fn packed_date(bits: u64) -> String {
-    let (months, day) = (bits >> 22, bits >> 17 & 31);
-    format!("{:04}-{:02}-{day:02}", months / 13, months % 13)
-}
-
-pub(super) fn clock(bits: u64) -> String {
-    format!("{:02}:{:02}:{:02}", bits >> 12, bits >> 6 & 63, bits & 63)
-}
-
-/// Two digits are stored in each byte.
-fn fraction(stored: u64, digits: usize) -> String {
-    let padded = format!("{stored:00$}", digits.next_multiple_of(2));
-    if digits == 0 { String::new() } else { format!(".{}", &padded[..digits]) }
-}
-
-/// Groups of nine digits in four bytes, with what is left over at either end in fewer.
-pub(super) fn decimal(
-    reader: &mut Reader<'_>,
-    whole_digits: usize,
-    scale: usize,
-) -> Result<String, Malformed> {
-    let size = |digits: usize| [0, 1, 1, 2, 2, 3, 3, 4, 4, 4][digits];
-    let full = |digits| std::iter::repeat_n(9, digits / 9);
-    let groups = [whole_digits % 9]
-        .into_iter()
-        .chain(full(whole_digits + scale - whole_digits % 9 - scale % 9))
-        .chain([scale % 9]);
-    let mut bytes = reader.take(groups.clone().map(size).sum::<usize>())?.to_vec();
-    let first = bytes.first_mut().ok_or(Malformed)?;
-    let is_negative = *first < 0x80;
-    *first ^= 0x80;
-    if is_negative {
-        bytes.iter_mut().for_each(|byte| *byte = !*byte);
-    }
-    let (mut groups_reader, mut digits) = (Reader(&bytes), String::new());
-    for width in groups.filter(|width| *width > 0) {
-        digits += &format!("{:0width$}", groups_reader.big(size(width))?);
-    }
-    let (whole, part) = digits.split_at(digits.len() - scale);
-    let (sign, point) = (if is_negative { "-" } else { "" }, if scale > 0 { "." } else { "" });
-    Ok(format!("{sign}{:0>1}{point}{part}", whole.trim_start_matches('0')))
 }

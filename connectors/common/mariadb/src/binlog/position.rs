@@ -1,7 +1,7 @@
 use penstock_sdk::{Error, Reading, Result, state};
 use wire_common::Malformed;
 
-use crate::Connection;
+use crate::connection::Connection;
 
 /// Holds the format's version, 1, then the server's id, the offset and the file.
 const CHECKPOINT: &str = "position";

@@ -6,8 +6,7 @@ use sha1::{Digest, Sha1};
 use sha2::Sha256;
 use wire_common::{MAX_MESSAGE_BYTES, Malformed, Reader, Wire};
 
-use crate::connection::{EOF, ERROR, OK};
-use crate::{Connection, Refusal};
+use crate::connection::{Connection, EOF, ERROR, OK, Refusal};
 
 const WITH_DATABASE: u32 = 1 << 3;
 const SSL: u32 = 1 << 11;
@@ -68,7 +67,7 @@ impl Login {
     }
 
     async fn finish(&self, connection: &mut Connection) -> Result<()> {
-        // A switch of plugin, its verdict, and the outcome.
+        // A switch of plugin, its answer, and the outcome.
         for _ in 0..3 {
             let answer = connection.receive().await?;
             match &answer[..] {

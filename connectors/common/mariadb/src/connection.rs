@@ -7,7 +7,7 @@ use bytes::Bytes;
 use penstock_sdk::{Error, Result};
 use wire_common::{MAX_MESSAGE_BYTES, Malformed, PATIENCE, Reader, Wire};
 
-use crate::{packed, packed_bytes};
+use crate::packed::{packed, packed_bytes};
 
 const FULL_PACKET: usize = 0xff_ffff;
 const QUERY: u8 = 3;

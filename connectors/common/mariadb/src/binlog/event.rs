@@ -5,8 +5,10 @@ use std::collections::HashMap;
 use changes_common::{Cell, Change, Row, Table};
 use wire_common::{Malformed, Reader};
 
-use super::table_map::{Charsets, Mapped};
-use crate::packed;
+use super::charset::Charsets;
+use super::error::Unreadable;
+use super::table_map::TableMap;
+use crate::packed::packed;
 
 const FORMAT_DESCRIPTION: u8 = 15;
 
@@ -27,28 +29,12 @@ pub enum Event<'a> {
     Other,
 }
 
-/// Why an event cannot be read.
-#[derive(Debug)]
-pub struct Unreadable(pub(super) String);
-
-impl From<Malformed> for Unreadable {
-    fn from(_: Malformed) -> Self {
-        Self("an event is malformed".into())
-    }
-}
-
-impl std::fmt::Display for Unreadable {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
 pub struct Decoder {
     charsets: Charsets,
     is_mariadb: bool,
     has_checksums: bool,
     /// The tables of this transaction, with `None` for one that is not read.
-    tables: HashMap<u64, Option<Mapped>>,
+    tables: HashMap<u64, Option<TableMap>>,
 }
 
 impl Decoder {
@@ -87,8 +73,9 @@ impl Decoder {
             19 => {
                 let (id, _) = (reader.little(6)?, reader.take(2)?);
                 let [schema, name] = [name(&mut reader)?, name(&mut reader)?];
-                let table = is_wanted(&schema, &name)
-                    .then(|| Mapped::parse(schema, name, reader, &self.charsets, self.is_mariadb));
+                let table = is_wanted(&schema, &name).then(|| {
+                    TableMap::parse(schema, name, reader, &self.charsets, self.is_mariadb)
+                });
                 self.tables.insert(id, table.transpose()?);
                 Event::Other
             }
@@ -143,14 +130,14 @@ impl Decoder {
             let extra = reader.little(2)?;
             reader.take(extra.saturating_sub(2))?;
         }
-        let Some(Some(mapped)) = self.tables.get(&id) else {
+        let Some(Some(map)) = self.tables.get(&id) else {
             return if self.tables.contains_key(&id) || id == 0xff_ffff {
                 Ok(Event::Other)
             } else {
                 Err(Malformed.into())
             };
         };
-        let count = mapped.layouts.len();
+        let count = map.layouts.len();
         if packed(&mut reader)? != count as u64 {
             return Err(Malformed.into());
         }
@@ -159,17 +146,17 @@ impl Decoder {
         let second = if is_update { reader.take(count.div_ceil(8))? } else { first };
         let mut changes = Vec::new();
         while !reader.is_empty() {
-            let row = row(mapped, first, &mut reader)?;
+            let row = row(map, first, &mut reader)?;
             changes.push(match kind {
                 23 | 30 => Change::Insert(row),
                 _ if is_update => Change::Update {
                     before: Some(row),
-                    after: self::row(mapped, second, &mut reader)?,
+                    after: self::row(map, second, &mut reader)?,
                 },
                 _ => Change::Delete(row),
             });
         }
-        Ok(Event::Rows(&mapped.table, changes))
+        Ok(Event::Rows(&map.table, changes))
     }
 }
 
@@ -178,14 +165,14 @@ fn name(reader: &mut Reader<'_>) -> Result<String, Malformed> {
     reader.byte().and(Ok(name))
 }
 
-fn row<'a>(mapped: &Mapped, present: &[u8], reader: &mut Reader<'a>) -> Result<Row<'a>, Malformed> {
+fn row<'a>(map: &TableMap, present: &[u8], reader: &mut Reader<'a>) -> Result<Row<'a>, Malformed> {
     let is_set = |bits: &[u8], place: usize| bits[place / 8] >> (place % 8) & 1 != 0;
-    let logged = (0..mapped.layouts.len()).filter(|column| is_set(present, *column)).count();
+    let logged = (0..map.layouts.len()).filter(|column| is_set(present, *column)).count();
     // A row of no bytes would never end its event.
     let nulls =
         reader.take(logged.div_ceil(8)).ok().filter(|nulls| !nulls.is_empty()).ok_or(Malformed)?;
     let mut places = 0..;
-    let cells = mapped.layouts.iter().enumerate().map(|(column, layout)| {
+    let cells = map.layouts.iter().enumerate().map(|(column, layout)| {
         match is_set(present, column).then(|| places.next()).flatten() {
             None => Ok(Cell::Unlogged),
             Some(place) if is_set(nulls, place) => Ok(Cell::Null),

@@ -3,7 +3,8 @@
 use base64::prelude::*;
 use wire_common::{Malformed, Reader};
 
-use super::value::{clock, decimal, packed_date};
+use super::decimal::decimal;
+use super::time::{clock, packed_date};
 
 /// The server's own limit.
 const MAX_DEPTH: usize = 100;

@@ -1,0 +1,14 @@
+//! A client of MariaDB and MySQL: queries and the binary log.
+//!
+//! `mysql` and `mysql_async` cannot let the host start TLS in mid-handshake, and the binlog reader
+//! of `mysql_common` needs a C compiler.
+
+pub mod binlog;
+mod connection;
+mod login;
+mod packed;
+mod sql;
+
+pub use connection::{Connection, Refusal, cells};
+pub use login::Login;
+pub use sql::{identifier, is_system_database, push_bytes, push_text};
