@@ -5,8 +5,10 @@ use std::io::{self, BufReader, ErrorKind, Read, Seek, SeekFrom};
 use std::path::Path;
 
 use flate2::bufread::MultiGzDecoder;
+use penstock_sdk::Result;
 
-use crate::position::{Position, SAMPLE_BYTES, Stamp};
+use crate::error::read_failed;
+use crate::position::{Position, Revision, SAMPLE_BYTES};
 
 const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 
@@ -14,7 +16,7 @@ const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 const SKIP_BYTES: u64 = 32 << 20;
 
 pub struct Content {
-    pub stamp: Stamp,
+    pub revision: Revision,
     /// The first bytes, up to [`SAMPLE_BYTES`].
     pub head: Vec<u8>,
     stream: Stream,
@@ -29,19 +31,28 @@ enum Stream {
 impl Content {
     pub fn open(path: &Path) -> io::Result<Self> {
         let mut file = File::open(path)?;
-        let stamp = Stamp::of(&file.metadata()?);
+        let revision = Revision::of(&file.metadata()?);
         let mut head = Vec::new();
         append(&mut file, &mut head, SAMPLE_BYTES)?;
         file.rewind()?;
         if !head.starts_with(&GZIP_MAGIC) {
-            return Ok(Self { stamp, head, stream: Stream::Plain(file), offset: 0 });
+            return Ok(Self { revision, head, stream: Stream::Plain(file), offset: 0 });
         }
         head.clear();
         // Reading the file meets the same fault again, and can say how far it got.
         let _ = append(&mut MultiGzDecoder::new(BufReader::new(&file)), &mut head, SAMPLE_BYTES);
         file.rewind()?;
         let decoder = MultiGzDecoder::new(BufReader::with_capacity(128 << 10, file));
-        Ok(Self { stamp, head, stream: Stream::Gzip(Box::new(decoder)), offset: 0 })
+        Ok(Self { revision, head, stream: Stream::Gzip(Box::new(decoder)), offset: 0 })
+    }
+
+    /// `None` if the file is gone.
+    pub fn open_if_present(path: &Path) -> Result<Option<Self>> {
+        match Self::open(path) {
+            Ok(content) => Ok(Some(content)),
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+            Err(error) => Err(read_failed(&path.display().to_string(), error)),
+        }
     }
 
     pub fn is_gzip(&self) -> bool {
@@ -66,7 +77,7 @@ impl Content {
     /// the size that it had when opened, so that one which grows fast cannot starve the others.
     pub fn read(&mut self, buffer: &mut Vec<u8>, most: usize) -> io::Result<bool> {
         let (stream, left): (&mut dyn Read, _) = match &mut self.stream {
-            Stream::Plain(file) => (file, self.stamp.size.saturating_sub(self.offset)),
+            Stream::Plain(file) => (file, self.revision.size.saturating_sub(self.offset)),
             Stream::Gzip(decoder) => (decoder, u64::MAX),
         };
         let count = append(stream, buffer, left.min(most as u64) as usize)?;
@@ -79,7 +90,7 @@ impl Content {
     pub fn holds(&mut self, position: &Position) -> io::Result<bool> {
         let same_head = position.head.starts(&self.head);
         let Stream::Plain(file) = &mut self.stream else { return Ok(same_head) };
-        if !same_head || file.metadata()?.len() < self.stamp.size {
+        if !same_head || file.metadata()?.len() < self.revision.size {
             return Ok(false);
         }
         let mut tail = Vec::new();

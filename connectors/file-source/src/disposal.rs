@@ -7,13 +7,13 @@ use std::path::{Path, PathBuf};
 use penstock_sdk::{OrError, Result, log};
 
 use crate::config::Config;
-use crate::position::Stamp;
+use crate::position::Revision;
 
-/// Returns whether the file is gone. One that no longer has the stamp it was read with stays.
-pub fn dispose(config: &Config, path: &str, read_as: Stamp) -> Result<bool> {
+/// Returns whether the file is gone. One that no longer has the revision it was read with stays.
+pub fn dispose(config: &Config, path: &str, read_as: Revision) -> Result<bool> {
     let path = Path::new(&config.input_directory).join(path);
     let disposed = fs::metadata(&path).and_then(|metadata| {
-        if Stamp::of(&metadata) != read_as {
+        if Revision::of(&metadata) != read_as {
             log::info(format_args!("{} changed after it was read, so it stays", path.display()));
             return Ok(false);
         }

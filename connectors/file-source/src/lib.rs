@@ -6,12 +6,14 @@
 mod config;
 mod content;
 mod disposal;
+mod error;
 mod lines;
 mod listing;
 mod position;
 mod reader;
 mod rotation;
 mod text;
+mod tracked;
 mod tracker;
 
 use std::time::{Duration, Instant};
@@ -21,7 +23,7 @@ use penstock_sdk::{Error, Next, OrError, Pending, Reading, Result, Source, Sourc
 
 use crate::config::Config;
 use crate::listing::Lister;
-use crate::position::Stamp;
+use crate::position::Revision;
 use crate::reader::{Reader, SETTLE, Step};
 use crate::tracker::Tracker;
 
@@ -44,7 +46,7 @@ struct FileSource {
 
 enum AfterDelivery {
     Nothing,
-    Dispose { partition: String, read_as: Stamp },
+    Dispose { partition: String, read_as: Revision },
 }
 
 impl Source for FileSource {
@@ -117,8 +119,8 @@ impl FileSource {
                 self.next_pass = self.config.follow.then(|| Instant::now() + interval);
                 self.tracker.plan(&self.config, self.lister.list(&self.config)?, reading);
                 has_planned = true;
-                if self.tracker.wants_second_look {
-                    self.look_again_within(Duration::ZERO);
+                if self.tracker.needs_second_listing {
+                    self.list_again_within(Duration::ZERO);
                 }
             } else {
                 return Ok(self
@@ -133,25 +135,25 @@ impl FileSource {
         let Some(file) = self.tracker.files.get_mut(&partition) else { return Ok(()) };
         let step = reader.step(&self.config, file, reading.batch_mut())?;
         reading.checkpoint(file.position.key(), file.position.encode());
-        let stamp = reader.stamp();
+        let revision = reader.revision();
         match step {
             Step::More => self.current = Some((partition, reader)),
             Step::Finished if !self.config.keep_file => {
-                file.examined = Some(stamp);
+                file.examined = Some(revision);
                 self.undelivered
-                    .push(reading, AfterDelivery::Dispose { partition, read_as: stamp });
+                    .push(reading, AfterDelivery::Dispose { partition, read_as: revision });
             }
-            Step::Finished | Step::CaughtUp => file.examined = Some(stamp),
-            Step::Settling => self.look_again_within(SETTLE),
+            Step::Finished | Step::CaughtUp => file.examined = Some(revision),
+            Step::Settling => self.list_again_within(SETTLE),
             Step::Replaced => {
-                file.refuted = Some(stamp);
-                self.look_again_within(Duration::ZERO);
+                file.mismatched = Some(revision);
+                self.list_again_within(Duration::ZERO);
             }
         }
         Ok(())
     }
 
-    fn look_again_within(&mut self, wait: Duration) {
+    fn list_again_within(&mut self, wait: Duration) {
         let soon = Instant::now() + wait;
         self.next_pass = Some(self.next_pass.map_or(soon, |planned| planned.min(soon)));
     }

@@ -78,7 +78,7 @@ impl Lines {
         let key_and_id_bytes = name.len() + position.partition.len() + 24;
         batch
             .reserve(self.ranges.len(), self.consumed + (self.ranges.len() + 8) * key_and_id_bytes);
-        let modified = (position.stamp.modified / 1_000_000).to_string();
+        let modified = (position.revision.modified / 1_000_000).to_string();
         let properties = batch.share_properties([
             ("file.name", name),
             ("file.path", shown_path),

@@ -9,11 +9,11 @@ use penstock_sdk::{OrError, Result, context, log};
 use regex_lite::Regex;
 
 use crate::config::Config;
-use crate::position::{Stamp, stable_hash};
+use crate::position::{Revision, stable_hash};
 
 #[derive(Clone, Copy)]
 pub struct Listed {
-    pub stamp: Stamp,
+    pub revision: Revision,
     /// It passes the filters on names. Any other file matters only as a rotated one's new name.
     pub is_wanted: bool,
 }
@@ -99,7 +99,7 @@ impl Lister {
         }
         Ok(match fs::metadata(entry.path()) {
             Ok(metadata) if metadata.is_file() => {
-                Found::File(Listed { stamp: Stamp::of(&metadata), is_wanted })
+                Found::File(Listed { revision: Revision::of(&metadata), is_wanted })
             }
             Err(error) if is_wanted => return Err(error),
             _ => Found::Nothing,
@@ -141,12 +141,12 @@ impl Share {
 }
 
 /// Whether a file's age and size allow starting on it.
-pub fn is_due(config: &Config, stamp: Stamp) -> bool {
-    let age = stamp.age().as_millis();
+pub fn is_due(config: &Config, revision: Revision) -> bool {
+    let age = revision.age().as_millis();
     age >= config.minimum_file_age.into()
         && config.maximum_file_age.is_none_or(|most| age <= most.into())
-        && stamp.size >= config.minimum_size
-        && config.maximum_size.is_none_or(|most| stamp.size as f64 <= most)
+        && revision.size >= config.minimum_size
+        && config.maximum_size.is_none_or(|most| revision.size as f64 <= most)
 }
 
 pub fn file_name(path: &str) -> &str {

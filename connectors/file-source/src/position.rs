@@ -22,13 +22,14 @@ pub struct Position {
     pub origin: String,
     /// Where it is now.
     pub path: String,
-    pub stamp: Stamp,
+    #[serde(rename = "stamp")]
+    pub revision: Revision,
     pub head: Sample,
     pub tail: Sample,
     pub offset: u64,
     pub lines: u64,
     pub boundary: Boundary,
-    /// Nothing is left to read while the file keeps its `stamp`.
+    /// Nothing is left to read while the file keeps its `revision`.
     pub exhausted: bool,
 }
 
@@ -51,15 +52,15 @@ enum Stored<P> {
 
 impl Position {
     /// The start of a file. The same file gives the same partition, with or without stored state.
-    pub fn start(directory: &str, path: &str, stamp: Stamp, head: &[u8]) -> Self {
+    pub fn start(directory: &str, path: &str, revision: Revision, head: &[u8]) -> Self {
         let head = Sample::of(head);
         let identity =
-            format!("{directory}/{path}\0{} {} {}", stamp.size, stamp.modified, head.hash);
+            format!("{directory}/{path}\0{} {} {}", revision.size, revision.modified, head.hash);
         Self {
             partition: format!("file-{:016x}", stable_hash(identity.as_bytes())),
             origin: path.into(),
             path: path.into(),
-            stamp,
+            revision,
             head,
             tail: Sample::of(&[]),
             offset: 0,
@@ -90,8 +91,8 @@ impl Position {
     }
 
     /// A file that will be deleted may only have grown: rewritten, it may differ between samples.
-    pub fn allows(&self, stamp: Stamp, keeps_files: bool) -> bool {
-        keeps_files || stamp == self.stamp || stamp.size > self.stamp.size
+    pub fn allows(&self, revision: Revision, keeps_files: bool) -> bool {
+        keeps_files || revision == self.revision || revision.size > self.revision.size
     }
 
     pub fn tail_offset(&self) -> u64 {
@@ -118,13 +119,13 @@ impl Sample {
 
 /// Changes whenever a file does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
-pub struct Stamp {
+pub struct Revision {
     pub size: u64,
     /// Nanoseconds since the Unix epoch.
     pub modified: u64,
 }
 
-impl Stamp {
+impl Revision {
     pub fn of(metadata: &Metadata) -> Self {
         Self { size: metadata.len(), modified: metadata.modified().map_or(0, nanos) }
     }

@@ -1,19 +1,19 @@
 //! Reads one file from its position to its present end, a step at a time.
 
-use std::fmt::Display;
 use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::time::Duration;
 
 use encoding_rs::Encoding;
-use penstock_sdk::{Batch, Error, Result, log};
+use penstock_sdk::{Batch, Result, log};
 
 use crate::config::Config;
 use crate::content::Content;
+use crate::error::{read_failed, unreadable};
 use crate::lines::Lines;
-use crate::position::{Position, SAMPLE_BYTES, Sample, Stamp};
+use crate::position::{Position, Revision, SAMPLE_BYTES, Sample};
 use crate::text::Text;
-use crate::tracker::Tracked;
+use crate::tracked::Tracked;
 
 const CHUNK_BYTES: usize = 512 << 10;
 
@@ -62,7 +62,7 @@ impl Reader {
         let in_directory =
             |path| Path::new(&config.input_directory).join(path).display().to_string();
         let (path, origin) = (in_directory(&position.path), in_directory(&position.origin));
-        let Some(content) = open_content(Path::new(&path))? else { return Ok(None) };
+        let Some(content) = Content::open_if_present(Path::new(&path))? else { return Ok(None) };
         let text = Text::detect(&content.head, encoding).map_err(|why| unreadable(&path, why))?;
         let settle = match config.keep_file {
             false => Some(SETTLE),
@@ -71,7 +71,7 @@ impl Reader {
         };
         let at_end = match settle {
             _ if !config.follow => Step::Finished,
-            Some(settle) if content.stamp.changed_within(settle) => Step::Settling,
+            Some(settle) if content.revision.changed_within(settle) => Step::Settling,
             Some(_) => Step::Finished,
             None => Step::CaughtUp,
         };
@@ -89,8 +89,8 @@ impl Reader {
         }))
     }
 
-    pub fn stamp(&self) -> Stamp {
-        self.content.stamp
+    pub fn revision(&self) -> Revision {
+        self.content.revision
     }
 
     /// Adds the next lines to `batch`, and moves the file's position past them.
@@ -147,7 +147,7 @@ impl Reader {
     }
 
     fn find_position(&mut self, config: &Config, position: &mut Position) -> io::Result<Step> {
-        if !position.allows(self.stamp(), config.keep_file) || !self.content.holds(position)? {
+        if !position.allows(self.revision(), config.keep_file) || !self.content.holds(position)? {
             return Ok(Step::Replaced);
         }
         if !self.content.skip_towards(position.tail_offset())? {
@@ -159,7 +159,7 @@ impl Reader {
         }
         (self.cursor, self.is_positioned) = (self.buffer.len(), true);
         position.head = Sample::of(&self.content.head);
-        (position.stamp, position.exhausted) = (self.stamp(), false);
+        (position.revision, position.exhausted) = (self.revision(), false);
         Ok(Step::More)
     }
 
@@ -191,7 +191,9 @@ impl Reader {
             ErrorKind::UnexpectedEof if !config.follow => {
                 Err(unreadable(&self.path, "its gzip data is cut short; replace it"))
             }
-            ErrorKind::UnexpectedEof if self.stamp().changed_within(SETTLE) => Ok(Step::Settling),
+            ErrorKind::UnexpectedEof if self.revision().changed_within(SETTLE) => {
+                Ok(Step::Settling)
+            }
             ErrorKind::UnexpectedEof => {
                 log::warn(format_args!(
                     "{}: its gzip data is cut short; waiting for the rest",
@@ -208,25 +210,4 @@ impl Reader {
             _ => Err(read_failed(&self.path, error)),
         }
     }
-}
-
-/// `None` if the file is gone.
-pub fn open_content(path: &Path) -> Result<Option<Content>> {
-    match Content::open(path) {
-        Ok(content) => Ok(Some(content)),
-        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
-        Err(error) => Err(read_failed(&path.display().to_string(), error)),
-    }
-}
-
-fn read_failed(path: &str, error: io::Error) -> Error {
-    match error.kind() {
-        ErrorKind::PermissionDenied => unreadable(path, "permission denied; make it readable"),
-        _ => Error::unavailable(format!("cannot read {path}: {error}")),
-    }
-}
-
-fn unreadable(path: &str, why: impl Display) -> Error {
-    Error::fatal(format!("cannot read {path}: {why}, or leave the file out with `fileFilter`"))
-        .with_code("unreadable-file")
 }

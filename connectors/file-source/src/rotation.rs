@@ -6,10 +6,10 @@ use std::path::Path;
 use crate::content::Content;
 use crate::listing::{Listed, Listing, file_name, stem};
 use crate::position::Sample;
-use crate::tracker::Tracked;
+use crate::tracked::Tracked;
 
 /// A shorter start, such as a CSV header, may well be shared by a different file.
-const TELLING_BYTES: usize = 256;
+const DISTINCTIVE_BYTES: usize = 256;
 
 /// Some tools keep only the whole seconds of a file's time.
 const SECOND_IN_NANOS: u64 = 1_000_000_000;
@@ -17,7 +17,7 @@ const SECOND_IN_NANOS: u64 = 1_000_000_000;
 /// Points each of the `missing` files at the `unclaimed` file that continues it, if there is one,
 /// and takes that file out of the listing.
 pub fn find_new_names(root: &Path, missing: Vec<&mut Tracked>, unclaimed: &mut Listing) {
-    let Some(oldest) = missing.iter().map(|file| file.position.stamp.modified).min() else {
+    let Some(oldest) = missing.iter().map(|file| file.position.revision.modified).min() else {
         return;
     };
     let stems: BTreeSet<String> = missing.iter().map(|file| name_stem(file).into()).collect();
@@ -50,13 +50,13 @@ pub fn find_new_names(root: &Path, missing: Vec<&mut Tracked>, unclaimed: &mut L
 
 fn is_plausible(file: &Tracked, path: &str, listed: &Listed) -> bool {
     let is_named_after = name_stems(path).any(|stem| stem == name_stem(file));
-    (is_named_after || listed.is_wanted && file.position.head.len >= TELLING_BYTES)
-        && is_recent(listed, file.position.stamp.modified)
-        && file.refuted != Some(listed.stamp)
+    (is_named_after || listed.is_wanted && file.position.head.len >= DISTINCTIVE_BYTES)
+        && is_recent(listed, file.position.revision.modified)
+        && file.mismatched != Some(listed.revision)
 }
 
 fn is_recent(listed: &Listed, since: u64) -> bool {
-    listed.stamp.modified.saturating_add(SECOND_IN_NANOS) >= since
+    listed.revision.modified.saturating_add(SECOND_IN_NANOS) >= since
 }
 
 fn name_stem(file: &Tracked) -> &str {

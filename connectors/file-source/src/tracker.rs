@@ -8,42 +8,13 @@ use penstock_sdk::{Reading, Result, state};
 
 use crate::config::Config;
 use crate::content::Content;
-use crate::listing::{Listed, Listing, Share, is_due};
-use crate::position::{Position, Stamp};
-use crate::reader::open_content;
+use crate::listing::{Listing, Share, is_due};
+use crate::position::{Position, Revision};
 use crate::rotation;
+use crate::tracked::Tracked;
 
 /// A listing can miss a file that is renamed while it is made, so a miss proves little.
 const SCANS_BEFORE_FORGETTING: u8 = 3;
-
-pub struct Tracked {
-    pub position: Position,
-    /// While the file has this stamp, there is nothing to do for it.
-    pub examined: Option<Stamp>,
-    /// A file with this stamp turned out to be a different one.
-    pub refuted: Option<Stamp>,
-    pub missed_scans: u8,
-    pub is_known_not_utf8: bool,
-}
-
-impl Tracked {
-    fn new(position: Position, examined: Option<Stamp>) -> Self {
-        Self { position, examined, refuted: None, missed_scans: 0, is_known_not_utf8: false }
-    }
-
-    fn is_still(&self, config: &Config, listed: &Listed) -> bool {
-        let (position, stamp) = (&self.position, listed.stamp);
-        if self.refuted == Some(stamp) || !listed.is_wanted && position.path == position.origin {
-            return false;
-        }
-        let holds = || {
-            let content = Content::open(&Path::new(&config.input_directory).join(&position.path));
-            // A file that cannot be read keeps its position; reading it reports the cause.
-            content.and_then(|mut content| content.holds(position)).unwrap_or(true)
-        };
-        self.examined == Some(stamp) || position.allows(stamp, config.keep_file) && holds()
-    }
-}
 
 pub struct Tracker {
     /// By partition.
@@ -51,10 +22,10 @@ pub struct Tracker {
     /// The partitions to read in this pass.
     queue: VecDeque<String>,
     /// The paths to start on after those.
-    newcomers: VecDeque<String>,
+    new_paths: VecDeque<String>,
     /// A file went missing, so new ones wait for a second listing: in the middle of a rotation, one
     /// of them may be that file.
-    pub wants_second_look: bool,
+    pub needs_second_listing: bool,
 }
 
 impl Tracker {
@@ -64,14 +35,14 @@ impl Tracker {
             Position::load_all()?.into_iter().filter(|position| share.includes(&position.origin));
         let files = own.map(|position| {
             // A file that was to be deleted, but is still there, needs another visit.
-            let examined = (position.exhausted && config.keep_file).then_some(position.stamp);
+            let examined = (position.exhausted && config.keep_file).then_some(position.revision);
             (position.partition.clone(), Tracked::new(position, examined))
         });
         Ok(Self {
             files: files.collect(),
             queue: VecDeque::new(),
-            newcomers: VecDeque::new(),
-            wants_second_look: false,
+            new_paths: VecDeque::new(),
+            needs_second_listing: false,
         })
     }
 
@@ -82,9 +53,9 @@ impl Tracker {
         let mut missing = Vec::new();
         for file in files {
             match unclaimed.get(&file.position.path).copied() {
-                Some(listed) if file.is_still(config, &listed) => {
+                Some(listed) if file.is_same_file(config, &listed) => {
                     unclaimed.remove(&file.position.path);
-                    file.examined = file.examined.filter(|stamp| *stamp == listed.stamp);
+                    file.examined = file.examined.filter(|revision| *revision == listed.revision);
                     file.missed_scans = 0;
                 }
                 _ => {
@@ -96,57 +67,60 @@ impl Tracker {
         if config.keep_file {
             rotation::find_new_names(Path::new(&config.input_directory), missing, &mut unclaimed);
         }
-        let patience = if config.keep_file && config.follow { SCANS_BEFORE_FORGETTING } else { 1 };
-        for (_, gone) in self.files.extract_if(.., |_, file| file.missed_scans >= patience) {
+        let miss_limit =
+            if config.keep_file && config.follow { SCANS_BEFORE_FORGETTING } else { 1 };
+        for (_, gone) in self.files.extract_if(.., |_, file| file.missed_scans >= miss_limit) {
             reading.remove_checkpoint(gone.position.key());
         }
 
-        self.wants_second_look =
-            !self.wants_second_look && self.files.values().any(|file| file.missed_scans == 1);
-        if self.wants_second_look {
+        self.needs_second_listing =
+            !self.needs_second_listing && self.files.values().any(|file| file.missed_scans == 1);
+        if self.needs_second_listing {
             unclaimed.clear();
         }
 
         let changed =
             self.files.values().filter(|file| file.missed_scans == 0 && file.examined.is_none());
-        let changed = changed.map(|file| (file.position.stamp, file.position.partition.clone()));
+        let changed = changed.map(|file| (file.position.revision, file.position.partition.clone()));
         self.queue = oldest_first(changed);
-        let new =
-            unclaimed.into_iter().filter(|(_, file)| file.is_wanted && is_due(config, file.stamp));
-        self.newcomers = oldest_first(new.map(|(path, file)| (file.stamp, path)));
+        let new = unclaimed
+            .into_iter()
+            .filter(|(_, file)| file.is_wanted && is_due(config, file.revision));
+        self.new_paths = oldest_first(new.map(|(path, file)| (file.revision, path)));
     }
 
     /// The partition to read next in this pass.
     pub fn next(&mut self, config: &Config) -> Result<Option<String>> {
-        while self.queue.is_empty() && !self.newcomers.is_empty() {
-            self.admit(config)?;
+        while self.queue.is_empty() && !self.new_paths.is_empty() {
+            self.start_new_files(config)?;
         }
         Ok(self.queue.pop_front())
     }
 
     /// Gives new files their partitions, and stores those before any record carries one: a file
     /// that grew before its first checkpoint would otherwise come back under another.
-    fn admit(&mut self, config: &Config) -> Result<()> {
-        let mut admitted = Vec::new();
-        while (admitted.len() as u64) < config.max_queue_size
-            && let Some(path) = self.newcomers.pop_front()
+    fn start_new_files(&mut self, config: &Config) -> Result<()> {
+        let mut started = Vec::new();
+        while (started.len() as u64) < config.max_queue_size
+            && let Some(path) = self.new_paths.pop_front()
         {
-            let Some(content) = open_content(&Path::new(&config.input_directory).join(&path))?
+            let Some(content) =
+                Content::open_if_present(&Path::new(&config.input_directory).join(&path))?
             else {
                 continue;
             };
             let position =
-                Position::start(&config.input_directory, &path, content.stamp, &content.head);
-            admitted.push((position.key(), Some(position.encode())));
+                Position::start(&config.input_directory, &path, content.revision, &content.head);
+            started.push((position.key(), Some(position.encode())));
             self.queue.push_back(position.partition.clone());
             self.files.insert(position.partition.clone(), Tracked::new(position, None));
         }
-        state::apply(admitted)
+        state::apply(started)
     }
 }
 
-fn oldest_first(files: impl Iterator<Item = (Stamp, String)>) -> VecDeque<String> {
+fn oldest_first(files: impl Iterator<Item = (Revision, String)>) -> VecDeque<String> {
     let mut files: Vec<_> = files.collect();
-    files.sort_by_key(|(stamp, _)| stamp.modified);
+    files.sort_by_key(|(revision, _)| revision.modified);
     files.into_iter().map(|(_, name)| name).collect()
 }

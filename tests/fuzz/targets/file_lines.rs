@@ -15,7 +15,7 @@ mod text;
 
 use penstock_sdk::Batch;
 use penstock_sdk::testing::values_of;
-use position::{Position, Stamp};
+use position::{Position, Revision};
 
 libfuzzer_sys::fuzz_target!(|input: (u8, Vec<u8>, &str)| {
     let (encoding, reads, content) = input;
@@ -28,7 +28,7 @@ libfuzzer_sys::fuzz_target!(|input: (u8, Vec<u8>, &str)| {
     let Ok(text) = text::Text::detect(&file, None) else {
         return assert!(content.starts_with('\0'), "only this looks like UTF-32");
     };
-    let mut position = Position::start("", "f", Stamp { size: 0, modified: 0 }, &[]);
+    let mut position = Position::start("", "f", Revision { size: 0, modified: 0 }, &[]);
     let (mut batch, mut start, mut end) = (Batch::default(), text.bom_len, text.bom_len);
     let mut reads = reads.into_iter();
     while start < file.len() {

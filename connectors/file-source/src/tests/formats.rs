@@ -19,9 +19,9 @@ fn saved_forms() -> Vec<Vec<u8>> {
 }
 
 fn read(bytes: impl AsRef<[u8]>, config: Value) -> Result<Vec<String>> {
-    let scene = Scene::new();
-    scene.append("in", bytes);
-    scene.run(config)
+    let fixture = Fixture::new();
+    fixture.append("in", bytes);
+    fixture.run(config)
 }
 
 #[test]
@@ -37,11 +37,11 @@ fn every_way_of_saving_gives_the_same_lines() {
 #[test]
 fn a_file_written_a_byte_at_a_time_with_restarts_gives_the_same_lines() {
     for form in saved_forms() {
-        let scene = Scene::new();
+        let fixture = Fixture::new();
         let mut seen = Vec::new();
         for byte in form {
-            scene.append("in", [byte]);
-            seen.extend(poll(&mut scene.open(json!({ "keepFile": true }))));
+            fixture.append("in", [byte]);
+            seen.extend(poll(&mut fixture.open(json!({ "keepFile": true }))));
         }
         assert_eq!(seen, LINES);
     }
@@ -49,16 +49,16 @@ fn a_file_written_a_byte_at_a_time_with_restarts_gives_the_same_lines() {
 
 #[test]
 fn records_carry_pulsars_key_and_properties() {
-    let scene = Scene::new();
-    scene.append("sub/a.txt", "x\ny\n");
+    let fixture = Fixture::new();
+    fixture.append("sub/a.txt", "x\ny\n");
     let modified = SystemTime::UNIX_EPOCH + Duration::from_millis(1_700_000_000_123);
-    File::open(scene.path("sub/a.txt")).unwrap().set_modified(modified).unwrap();
-    let batches = pass(&mut scene.open(json!({})));
+    File::open(fixture.path("sub/a.txt")).unwrap().set_modified(modified).unwrap();
+    let batches = pass(&mut fixture.open(json!({})));
     let record = batches[0].get(1).unwrap();
     let property = |name| str::from_utf8(record.property(name).unwrap()).unwrap();
     assert_eq!((record.key(), record.sequence()), (Some(&b"a.txt_2"[..]), Some(2)));
     assert_eq!(property("file.name"), "a.txt");
-    assert_eq!(property("file.path"), scene.path("sub/a.txt").to_str().unwrap());
+    assert_eq!(property("file.path"), fixture.path("sub/a.txt").to_str().unwrap());
     assert_eq!(property("file.modified.time"), "1700000000123");
 }
 
@@ -68,11 +68,11 @@ fn a_code_page_is_converted_on_request_and_never_guessed() {
     let unmarked = utf16("ab\n", u16::to_le_bytes);
     assert_eq!(read(unmarked, json!({ "encoding": "utf-16le" })).unwrap(), ["ab"]);
 
-    let scene = Scene::new();
-    scene.append("in", b"ok\ncaf\xe9\n");
-    let batches = pass(&mut scene.open(json!({})));
+    let fixture = Fixture::new();
+    fixture.append("in", b"ok\ncaf\xe9\n");
+    let batches = pass(&mut fixture.open(json!({})));
     assert_eq!(batches[0].get(1).unwrap().value(), Some(&b"caf\xe9"[..]));
-    assert!(scene.host.logs()[0].contains("line 2 is not UTF-8"));
+    assert!(fixture.host.logs()[0].contains("line 2 is not UTF-8"));
 }
 
 #[test]
@@ -96,13 +96,13 @@ fn what_cannot_be_read_is_named() {
 
 #[test]
 fn a_line_over_the_limit_stops_the_run_after_the_lines_before_it() {
-    let scene = Scene::new();
-    scene.append("in", "12345\n123456\nz\n");
-    let mut source = scene.open(json!({ "maxLineBytes": 5, "follow": false }));
+    let fixture = Fixture::new();
+    fixture.append("in", "12345\n123456\nz\n");
+    let mut source = fixture.open(json!({ "maxLineBytes": 5, "follow": false }));
     assert_eq!(poll(&mut source), ["12345"]);
     let error = source.read().unwrap_err();
     assert!(error.message().contains("line 2 is longer than `maxLineBytes` (5)"), "{error}");
-    assert_eq!(scene.run(json!({})).unwrap(), ["123456", "z"]);
+    assert_eq!(fixture.run(json!({})).unwrap(), ["123456", "z"]);
 }
 
 #[test]

@@ -14,12 +14,12 @@ use serde_json::Value;
 
 use crate::FileSource;
 
-struct Scene {
+struct Fixture {
     host: FakeHost,
     directory: tempfile::TempDir,
 }
 
-impl Scene {
+impl Fixture {
     fn new() -> Self {
         Self { host: FakeHost::new(), directory: tempfile::tempdir().unwrap() }
     }

@@ -12,25 +12,25 @@ fn filters_choose_files_and_the_oldest_comes_first() {
         (json!({ "maximumFileAge": 450_000 }), &["sub/b.txt", "sub/deep/c.txt"]),
         (json!({ "minimumSize": 6, "maximumSize": 9.0 }), &["a.txt.bak", "sub/b.txt"]),
     ] {
-        let scene = Scene::new();
+        let fixture = Fixture::new();
         let names = ["z.txt", "a.txt.bak", "sub/b.txt", "sub/deep/c.txt", ".h", ".git/d"];
         for (name, age) in names.into_iter().zip((1..=6).rev()) {
-            scene.append(name, name);
-            scene.set_age(name, age * 100);
+            fixture.append(name, name);
+            fixture.set_age(name, age * 100);
         }
-        assert_eq!(scene.run(config.clone()).unwrap(), expected, "{config}");
+        assert_eq!(fixture.run(config.clone()).unwrap(), expected, "{config}");
     }
 }
 
 #[test]
 fn each_file_is_read_by_one_instance_and_none_forgets_anothers() {
-    let scene = Scene::new();
+    let fixture = Fixture::new();
     let mut names: Vec<_> = (0..30).map(|number| format!("part-{number}.txt")).collect();
-    names.iter().for_each(|name| scene.append(name, name));
+    names.iter().for_each(|name| fixture.append(name, name));
     let run_all = || {
         [0, 1, 2].map(|id| {
-            scene.host.set_instance(id, 3);
-            scene.run(json!({})).unwrap()
+            fixture.host.set_instance(id, 3);
+            fixture.run(json!({})).unwrap()
         })
     };
     let shares = run_all();
@@ -54,6 +54,6 @@ fn a_setting_that_cannot_work_is_refused_by_name() {
         ("processedFileSuffix", json!({ "processedFileSuffix": "/../x" })),
         ("processedFileSuffix", json!({ "processedFileSuffix": ".done", "keepFile": true })),
     ] {
-        assert_eq!(Scene::new().try_open(config).err().unwrap().field(), Some(field));
+        assert_eq!(Fixture::new().try_open(config).err().unwrap().field(), Some(field));
     }
 }
