@@ -7,18 +7,10 @@ use wire_common::Malformed;
 
 use crate::config::{Autocreate, Config, Selection};
 use crate::connection::Connection;
+use crate::position::parse_position;
 
 /// Types whose identifiers are below this are built in.
 const FIRST_OWN_TYPE: u32 = 16384;
-
-pub fn parse_position(text: &str) -> Option<u64> {
-    let (high, low) = text.split_once('/')?;
-    Some(u64::from_str_radix(high, 16).ok()? << 32 | u64::from_str_radix(low, 16).ok()?)
-}
-
-pub fn print_position(position: u64) -> String {
-    format!("{:X}/{:X}", position >> 32, position as u32)
-}
 
 pub fn qualified(schema: &str, table: &str) -> String {
     format!("{}.{}", identifier(schema), identifier(table))

@@ -3,28 +3,20 @@
 mod catalog;
 mod config;
 mod connection;
+mod position;
+mod session;
 mod snapshot;
 mod stream;
 
 use changes_common::{Envelope, Snapshot as Mode};
-use penstock_sdk::{Error, Next, Reading, Result, Runtime, Source, state};
+use penstock_sdk::{Error, Next, Reading, Result, Runtime, Source};
 
-use crate::catalog::{parse_position, print_position};
-use crate::config::{Config, Selection};
+use crate::config::Config;
 use crate::connection::Connection;
+use crate::position::{checkpoint, stored_position};
+use crate::session::Session;
 use crate::snapshot::Snapshot;
 use crate::stream::Stream;
-
-const READING_BYTES: usize = 256 << 10;
-/// Holds the format's version, 1, and a position in the log. It is absent until the snapshot is whole.
-const CHECKPOINT: &str = "position";
-
-struct Session {
-    config: Config,
-    selection: Selection,
-    envelope: Envelope,
-    connection: Connection,
-}
 
 enum Phase {
     Snapshot(Snapshot),
@@ -49,8 +41,10 @@ impl Source for PostgresSource {
         let slot = catalog::slot_position(&mut connection, &config).await?;
         let mut session = Session { config, selection, envelope, connection };
         let phase = match (stored_position()?, slot) {
-            (None, slot) => session.begin(slot).await?,
-            (Some(stored), Some(slot)) if slot <= stored => session.follow(stored).await?,
+            (None, slot) => Phase::begin(&mut session, slot).await?,
+            (Some(stored), Some(slot)) if slot <= stored => {
+                Phase::follow(&mut session, stored).await?
+            }
             (Some(_), slot) => {
                 let fate = if slot.is_some() { "was moved past the checkpoint" } else { "is gone" };
                 return Err(Error::fatal(format!(
@@ -69,7 +63,7 @@ impl Source for PostgresSource {
             Phase::Snapshot(snapshot) => {
                 if snapshot.read(&mut self.session, reading).await? {
                     checkpoint(reading, snapshot.position);
-                    self.phase = self.session.follow(snapshot.position).await?;
+                    self.phase = Phase::follow(&mut self.session, snapshot.position).await?;
                 }
             }
         }
@@ -94,45 +88,34 @@ impl Source for PostgresSource {
     }
 }
 
-impl Session {
+impl Phase {
     /// A slot from a snapshot that broke off is kept. It repeats what the new snapshot has seen, and
     /// it holds the deletions of rows that the old one delivered.
-    async fn begin(&mut self, slot: Option<u64>) -> Result<Phase> {
+    async fn begin(session: &mut Session, slot: Option<u64>) -> Result<Self> {
         let takes_snapshot =
-            matches!(self.config.debezium.snapshot, Mode::Initial | Mode::InitialOnly);
+            matches!(session.config.debezium.snapshot, Mode::Initial | Mode::InitialOnly);
         if takes_snapshot {
-            self.connection.rows::<0>("BEGIN READ ONLY ISOLATION LEVEL REPEATABLE READ").await?;
+            session.connection.rows::<0>("BEGIN READ ONLY ISOLATION LEVEL REPEATABLE READ").await?;
         }
         let position = match slot {
             Some(position) => position,
             None => {
-                catalog::create_slot(&mut self.connection, &self.config, takes_snapshot).await?
+                catalog::create_slot(&mut session.connection, &session.config, takes_snapshot)
+                    .await?
             }
         };
         match takes_snapshot {
-            true => Snapshot::begin(self, position).await.map(Phase::Snapshot),
-            false => self.follow(position).await,
+            true => Snapshot::begin(session, position).await.map(Self::Snapshot),
+            false => Self::follow(session, position).await,
         }
     }
 
-    async fn follow(&mut self, position: u64) -> Result<Phase> {
-        match self.config.debezium.snapshot {
-            Mode::InitialOnly => Ok(Phase::Ended),
-            _ => Stream::start(self, position).await.map(Phase::Stream),
+    async fn follow(session: &mut Session, position: u64) -> Result<Self> {
+        match session.config.debezium.snapshot {
+            Mode::InitialOnly => Ok(Self::Ended),
+            _ => Stream::start(session, position).await.map(Self::Stream),
         }
     }
-}
-
-fn checkpoint(reading: &mut Reading, position: u64) {
-    reading.checkpoint(CHECKPOINT, format!("1 {}", print_position(position)));
-}
-
-fn stored_position() -> Result<Option<u64>> {
-    let Some(stored) = state::get(CHECKPOINT)? else { return Ok(None) };
-    let position = String::from_utf8_lossy(&stored).strip_prefix("1 ").and_then(parse_position);
-    position
-        .map(Some)
-        .ok_or_else(|| Error::fatal("its checkpoint is damaged, or needs a newer Penstock"))
 }
 
 penstock_sdk::export_source!(PostgresSource);

@@ -6,8 +6,9 @@ use postgres_common::identifier;
 use serde_json::json;
 use wire_common::Malformed;
 
+use crate::catalog;
 use crate::connection::cells;
-use crate::{READING_BYTES, Session, catalog};
+use crate::session::{READING_BYTES, Session};
 
 pub struct Snapshot {
     /// Each with `t` where its rows are in its partitions.

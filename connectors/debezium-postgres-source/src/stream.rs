@@ -10,9 +10,10 @@ use postgres_common::pgoutput::{Message, Relation, Transaction};
 use serde_json::json;
 use wire_common::{Malformed, PATIENCE, Reader};
 
-use crate::catalog::{self, print_position};
+use crate::catalog;
 use crate::connection::Connection;
-use crate::{READING_BYTES, Session, checkpoint};
+use crate::position::{checkpoint, print_position};
+use crate::session::{READING_BYTES, Session};
 
 /// The rest of a transaction is on its way. With it, the checkpoint can follow these very records.
 const COMMIT_WAIT: Duration = Duration::from_millis(200);

@@ -7,6 +7,9 @@ use penstock_sdk::{Error, Result};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+/// Few enough that little is sent twice after a crash.
+pub const MOST_RECORDS: u32 = 64;
+
 /// A body up to this long is read to its end, which keeps its connection fit for reuse.
 const RESPONSE_BYTES: usize = 64 << 10;
 
@@ -56,8 +59,8 @@ enum HeaderValue {
 impl Config {
     /// What all requests have in common.
     pub fn request(&self) -> Result<Request> {
-        if !(1..=crate::MOST_RECORDS).contains(&self.max_concurrent_requests) {
-            let message = format!("must be from 1 to {}", crate::MOST_RECORDS);
+        if !(1..=MOST_RECORDS).contains(&self.max_concurrent_requests) {
+            let message = format!("must be from 1 to {}", MOST_RECORDS);
             return Err(Error::bad_config("maxConcurrentRequests", message));
         } else if self.timeout_ms == 0 {
             return Err(Error::bad_config("timeoutMs", "must be at least 1"));

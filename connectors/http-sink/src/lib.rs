@@ -13,11 +13,8 @@ use penstock_sdk::context::{self, Ordering};
 use penstock_sdk::http::Request;
 use penstock_sdk::{Batch, Failures, Record, Result, Sink, SinkOptions};
 
-use crate::config::Config;
+use crate::config::{Config, MOST_RECORDS};
 use crate::verdict::{Verdict, judge};
-
-/// Few enough that little is sent twice after a crash.
-const MOST_RECORDS: u32 = 64;
 
 /// No request starts later than this into a write, so that one to a slow server still ends within
 /// the default call time-out.

@@ -1,0 +1,72 @@
+//! A table, and a change to one of its rows.
+
+use std::borrow::Cow;
+
+#[derive(Clone, Debug)]
+pub struct Table {
+    pub schema: String,
+    pub name: String,
+    pub columns: Vec<Column>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Column {
+    pub name: String,
+    pub kind: Kind,
+    pub is_key: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Bool,
+    Integer,
+    Single,
+    Double,
+    Decimal {
+        has_fixed_scale: bool,
+    },
+    Text,
+    Bytes,
+    /// As PostgreSQL prints bytes: `\x00ff`.
+    Hex,
+    Date,
+    Time {
+        in_millis: bool,
+    },
+    DateTime {
+        in_millis: bool,
+    },
+    /// A date and time in UTC.
+    Instant,
+    /// As PostgreSQL prints one: `{1,"a b",NULL}`.
+    Array(Box<Kind>),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Cell<'a> {
+    Null,
+    /// The log leaves it out, since it did not change.
+    Unlogged,
+    Value(Cow<'a, [u8]>),
+}
+
+impl<'a> From<Option<&'a [u8]>> for Cell<'a> {
+    fn from(value: Option<&'a [u8]>) -> Self {
+        value.map_or(Self::Null, |value| Self::Value(value.into()))
+    }
+}
+
+/// A cell for each of its table's columns.
+pub type Row<'a> = Vec<Cell<'a>>;
+
+#[derive(Clone, Debug)]
+pub enum Change<'a> {
+    /// From a snapshot.
+    Read(Row<'a>),
+    Insert(Row<'a>),
+    Update {
+        before: Option<Row<'a>>,
+        after: Row<'a>,
+    },
+    Delete(Row<'a>),
+}
