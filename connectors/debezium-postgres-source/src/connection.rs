@@ -6,7 +6,7 @@ use bytes::{Bytes, BytesMut};
 use penstock_sdk::{Error, OrError, Result};
 use postgres_protocol::authentication::{md5_hash, sasl};
 use postgres_protocol::message::frontend;
-use wire_common::{Malformed, PATIENCE, Reader, Wire};
+use wire_common::{ANSWER_TIMEOUT, Malformed, Reader, Wire};
 
 use crate::config::{Config, SslMode};
 
@@ -114,7 +114,7 @@ impl Connection {
     }
 
     pub async fn receive(&mut self) -> Result<(u8, Bytes)> {
-        self.receive_until(Instant::now() + PATIENCE).await?.ok_or_else(|| self.0.silent())
+        self.receive_until(Instant::now() + ANSWER_TIMEOUT).await?.ok_or_else(|| self.0.silent())
     }
 
     /// Returns once the server has read all that was sent, and has let go of the slot.

@@ -8,7 +8,7 @@ use changes_common::{Column, Origin, Table};
 use penstock_sdk::{Pending, Reading, Result, log};
 use postgres_common::pgoutput::{Message, Relation, Transaction};
 use serde_json::json;
-use wire_common::{Malformed, PATIENCE, Reader};
+use wire_common::{ANSWER_TIMEOUT, Malformed, Reader};
 
 use crate::catalog;
 use crate::connection::Connection;
@@ -19,7 +19,7 @@ use crate::session::{READING_BYTES, Session};
 const COMMIT_WAIT: Duration = Duration::from_millis(200);
 const STATUS_INTERVAL: Duration = Duration::from_secs(5);
 /// The server answers a status at the latest after half of its own time-out, a minute by default.
-const LONGEST_SILENCE: Duration = PATIENCE.saturating_mul(3);
+const LONGEST_SILENCE: Duration = ANSWER_TIMEOUT.saturating_mul(3);
 
 pub struct Stream {
     /// `None` for a table that is not read.

@@ -13,9 +13,9 @@ fn default_message() -> String {
     "hello".into()
 }
 
-struct Hello(Option<String>);
+struct HelloSource(Option<String>);
 
-impl Source for Hello {
+impl Source for HelloSource {
     type Config = Config;
 
     async fn open(config: Config) -> Result<Self> {
@@ -33,4 +33,4 @@ impl Source for Hello {
     }
 }
 
-penstock_sdk::export_source!(Hello);
+penstock_sdk::export_source!(HelloSource);

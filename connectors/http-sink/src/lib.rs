@@ -2,7 +2,7 @@
 
 mod config;
 mod headers;
-mod verdict;
+mod outcome;
 
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -14,7 +14,7 @@ use penstock_sdk::http::Request;
 use penstock_sdk::{Batch, Failures, Record, Result, Sink, SinkOptions};
 
 use crate::config::{Config, MOST_RECORDS};
-use crate::verdict::{Verdict, judge};
+use crate::outcome::Outcome;
 
 /// No request starts later than this into a write, so that one to a slow server still ends within
 /// the default call time-out.
@@ -27,7 +27,7 @@ struct HttpSink {
     schema_as_json: bool,
 }
 
-/// What the lanes of one write share.
+/// What the groups of one write share.
 struct Progress<'a> {
     failures: &'a mut Failures,
     started: Instant,
@@ -53,57 +53,57 @@ impl Sink for HttpSink {
 
     async fn write(&mut self, batch: &Batch, failures: &mut Failures) -> Result<()> {
         let progress = RefCell::new(Progress { failures, started: Instant::now(), halt: None });
-        let lanes = stream::iter(self.lanes(batch)).map(Ok);
-        lanes
-            .try_for_each_concurrent(self.concurrency, |lane| self.send_lane(lane, &progress))
+        let groups = stream::iter(self.groups(batch)).map(Ok);
+        groups
+            .try_for_each_concurrent(self.concurrency, |group| self.send_group(group, &progress))
             .await
     }
 }
 
 impl HttpSink {
-    /// The records of a lane are sent one after another. Lanes run side by side.
-    fn lanes<'a>(&self, batch: &'a Batch) -> Vec<Vec<Record<'a>>> {
+    /// The records of a group are sent one after another. Groups run side by side.
+    fn groups<'a>(&self, batch: &'a Batch) -> Vec<Vec<Record<'a>>> {
         match self.ordering {
             Ordering::Unordered => batch.iter().map(|record| vec![record]).collect(),
             Ordering::PerKey => {
-                let (mut lanes, mut lane_of_key) = (Vec::<Vec<_>>::new(), HashMap::new());
+                let (mut groups, mut group_of_key) = (Vec::<Vec<_>>::new(), HashMap::new());
                 for record in batch {
-                    let lane = *lane_of_key.entry(record.key()).or_insert(lanes.len());
-                    lanes.resize_with(lane_of_key.len(), Vec::new);
-                    lanes[lane].push(record);
+                    let group = *group_of_key.entry(record.key()).or_insert(groups.len());
+                    groups.resize_with(group_of_key.len(), Vec::new);
+                    groups[group].push(record);
                 }
-                lanes
+                groups
             }
             _ => vec![batch.iter().collect()],
         }
     }
 
-    async fn send_lane(
+    async fn send_group(
         &self,
-        lane: Vec<Record<'_>>,
+        group: Vec<Record<'_>>,
         progress: &RefCell<Progress<'_>>,
     ) -> Result<()> {
         let mut is_held_up = false;
-        for record in lane {
+        for record in group {
             if progress.borrow_mut().may_send(record.index(), is_held_up) {
-                let verdict = self.send(record).await?;
-                is_held_up = !matches!(verdict, Verdict::Written | Verdict::Reject(_));
-                progress.borrow_mut().settle(record.index(), verdict);
+                let outcome = self.send(record).await?;
+                is_held_up = !matches!(outcome, Outcome::Written | Outcome::Reject(_));
+                progress.borrow_mut().settle(record.index(), outcome);
             }
         }
         Ok(())
     }
 
-    async fn send(&self, record: Record<'_>) -> Result<Verdict> {
+    async fn send(&self, record: Record<'_>) -> Result<Outcome> {
         let headers = match headers::of(record) {
             Ok(headers) => headers,
-            Err(reason) => return Ok(Verdict::Reject(reason)),
+            Err(reason) => return Ok(Outcome::Reject(reason)),
         };
         let mut request = self.request.clone().body(record.value().unwrap_or_default());
         for (name, value) in headers {
             request = request.header(&name, value)?;
         }
-        judge(&self.request.server(), request.send().await)
+        Outcome::of(&self.request.server(), request.send().await)
     }
 }
 
@@ -122,16 +122,16 @@ impl Progress<'_> {
         false
     }
 
-    fn settle(&mut self, index: usize, verdict: Verdict) {
-        match verdict {
-            Verdict::Written => {}
-            Verdict::Reject(reason) => self.failures.reject(index, reason),
-            Verdict::Retry(reason) => _ = self.failures.retry(index, reason),
-            Verdict::SlowDown(reason, delay) => {
+    fn settle(&mut self, index: usize, outcome: Outcome) {
+        match outcome {
+            Outcome::Written => {}
+            Outcome::Reject(reason) => self.failures.reject(index, reason),
+            Outcome::Retry(reason) => _ = self.failures.retry(index, reason),
+            Outcome::SlowDown(reason, delay) => {
                 self.failures.retry(index, &reason).after(delay);
                 self.halt = Some((reason, delay));
             }
-            Verdict::Unavailable(reason, delay) => {
+            Outcome::Unavailable(reason, delay) => {
                 self.failures.unavailable(index, &reason).after(delay);
                 self.halt = Some((reason, delay));
             }

@@ -62,7 +62,7 @@ impl MariaDbSink {
         }
         for sql in statements.iter().map(String::as_str).chain(["COMMIT"]) {
             if let Err(refusal) = self.connection.query(sql).await? {
-                let verdict = judge(refusal);
+                let verdict = classify(refusal);
                 return self.connection.rows::<0>("ROLLBACK").await.and(verdict);
             }
         }
@@ -70,7 +70,7 @@ impl MariaDbSink {
     }
 }
 
-fn judge(refusal: Refusal) -> Result<Verdict> {
+fn classify(refusal: Refusal) -> Result<Verdict> {
     let blames_data = ["22", "23", "44", "45"].iter().any(|class| refusal.state.starts_with(class));
     match blames_data || ROW_FAULTS.contains(&refusal.code) {
         true => Ok(Verdict::Refused(refusal.to_string())),

@@ -16,7 +16,7 @@ use tokio_postgres::{Client, NoTls, Statement};
 
 type Config = jdbc_common::Config<5432>;
 
-const PATIENCE: Duration = Duration::from_secs(30);
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(30);
 const MOST_STATEMENTS: usize = 256;
 /// The starts of the SQLSTATEs that a row is to blame for: cardinality, data, constraints, a view's
 /// check, a trigger's exception, a size limit, and a value for a generated column.
@@ -106,8 +106,9 @@ impl PostgresSink {
 }
 
 async fn in_time<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
-    let late = || Err(Error::unavailable(format!("PostgreSQL gave no answer within {PATIENCE:?}")));
-    task::timeout(PATIENCE, work).await.unwrap_or_else(late)
+    let late =
+        || Err(Error::unavailable(format!("PostgreSQL gave no answer within {ANSWER_TIMEOUT:?}")));
+    task::timeout(ANSWER_TIMEOUT, work).await.unwrap_or_else(late)
 }
 
 /// To the first server that takes writes.

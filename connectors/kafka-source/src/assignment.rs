@@ -17,7 +17,7 @@ pub fn subscription(topic: &str) -> Result<Bytes> {
 }
 
 /// The leader's work.
-pub async fn share_out(
+pub async fn assign(
     connection: &mut Connection,
     members: &[JoinGroupResponseMember],
 ) -> Result<Vec<SyncGroupRequestAssignment>> {

@@ -23,7 +23,7 @@ use crate::config::Config;
 
 const REBALANCE_TIMEOUT_MS: i32 = 60_000;
 /// The slowest member sets how long joining takes, and Java's default is five minutes.
-const JOIN_PATIENCE: Duration = Duration::from_secs(330);
+const JOIN_TIMEOUT: Duration = Duration::from_secs(330);
 
 /// For each partition, the next offset to read.
 pub type Offsets = BTreeMap<i32, i64>;
@@ -35,7 +35,7 @@ pub struct Member {
     pub generation: i32,
     last_heartbeat: Instant,
     /// Since when the group has been waiting for this member to join again.
-    pub recalled: Option<Instant>,
+    pub rejoin_due_since: Option<Instant>,
 }
 
 impl Member {
@@ -54,7 +54,7 @@ impl Member {
         check(found.error_code, "find the group's coordinator")?;
         let coordinator = dialer.connect(&(found.host.to_string(), found.port as u16)).await?;
         let (id, last_heartbeat) = (StrBytes::new(), Instant::now());
-        Ok(Self { config, coordinator, id, generation: -1, last_heartbeat, recalled: None })
+        Ok(Self { config, coordinator, id, generation: -1, last_heartbeat, rejoin_due_since: None })
     }
 
     /// Gives its partitions, each with the committed offset, or -1 where there is none.
@@ -74,7 +74,7 @@ impl Member {
                 Err(other) => check(other.code(), "join the group")?,
             }
         };
-        (self.last_heartbeat, self.recalled) = (Instant::now(), None);
+        (self.last_heartbeat, self.rejoin_due_since) = (Instant::now(), None);
         let topic = OffsetFetchRequestTopic::default()
             .with_name(name(&self.config.access.topic))
             .with_partition_indexes(partitions);
@@ -105,7 +105,7 @@ impl Member {
         self.coordinator.send(5, &join).await?;
         let joined = self
             .coordinator
-            .receive_until::<JoinGroupRequest>(5, Instant::now() + JOIN_PATIENCE)
+            .receive_until::<JoinGroupRequest>(5, Instant::now() + JOIN_TIMEOUT)
             .await?;
         if !joined.member_id.is_empty() {
             self.id = joined.member_id;
@@ -118,11 +118,11 @@ impl Member {
             .with_group_id(name(group))
             .with_member_id(self.id.clone())
             .with_generation_id(self.generation)
-            .with_assignments(assignment::share_out(&mut self.coordinator, &joined.members).await?);
+            .with_assignments(assignment::assign(&mut self.coordinator, &joined.members).await?);
         self.coordinator.send(3, &sync).await?;
         let synced = self
             .coordinator
-            .receive_until::<SyncGroupRequest>(3, Instant::now() + JOIN_PATIENCE)
+            .receive_until::<SyncGroupRequest>(3, Instant::now() + JOIN_TIMEOUT)
             .await?;
         match ResponseError::try_from_code(synced.error_code) {
             Some(error) => Ok(Err(error)),
@@ -142,7 +142,7 @@ impl Member {
             .with_member_id(self.id.clone())
             .with_generation_id(self.generation);
         let code = self.coordinator.ask(3, &request).await?.error_code;
-        self.heed(code, "stay in the group")
+        self.check_membership(code, "stay in the group")
     }
 
     pub async fn commit(&mut self, offsets: &Offsets) -> Result<()> {
@@ -161,7 +161,8 @@ impl Member {
             .with_topics(vec![topic]);
         let answer = self.coordinator.ask(7, &request).await?;
         let mut partitions = answer.topics.iter().flat_map(|topic| &topic.partitions);
-        partitions.try_for_each(|partition| self.heed(partition.error_code, "commit offsets"))
+        partitions
+            .try_for_each(|partition| self.check_membership(partition.error_code, "commit offsets"))
     }
 
     /// Spares the others the wait for this member's session to run out.
@@ -172,13 +173,15 @@ impl Member {
         task::timeout(Duration::from_secs(2), self.coordinator.ask(2, &request)).await;
     }
 
-    pub fn recall(&mut self) {
-        self.recalled.get_or_insert_with(Instant::now);
+    pub fn request_rejoin(&mut self) {
+        self.rejoin_due_since.get_or_insert_with(Instant::now);
     }
 
-    fn heed(&mut self, code: i16, what: &str) -> Result<()> {
+    fn check_membership(&mut self, code: i16, what: &str) -> Result<()> {
         match ResponseError::try_from_code(code) {
-            Some(RebalanceInProgress | IllegalGeneration | UnknownMemberId) => self.recall(),
+            Some(RebalanceInProgress | IllegalGeneration | UnknownMemberId) => {
+                self.request_rejoin()
+            }
             _ => check(code, what)?,
         }
         Ok(())

@@ -55,9 +55,9 @@ impl Source for KafkaSource {
     }
 
     async fn read(&mut self, reading: &mut Reading) -> Result<Next> {
-        self.attend_to_group(reading.max_wait()).await?;
+        self.maintain_membership(reading.max_wait()).await?;
         let Some(member) = &mut self.member else { return Ok(Next::More) };
-        if member.recalled.is_some() || self.fetcher.positions.is_empty() {
+        if member.rejoin_due_since.is_some() || self.fetcher.positions.is_empty() {
             return Ok(Next::Idle(Duration::from_millis(100)));
         }
         let placed = self.fetcher.place_unknown().await?;
@@ -84,7 +84,7 @@ impl Source for KafkaSource {
     }
 
     async fn tick(&mut self) -> Result<()> {
-        self.attend_to_group(Duration::from_millis(50)).await
+        self.maintain_membership(Duration::from_millis(50)).await
     }
 
     async fn close(self) -> Result<()> {
@@ -96,14 +96,14 @@ impl Source for KafkaSource {
 }
 
 impl KafkaSource {
-    async fn attend_to_group(&mut self, most: Duration) -> Result<()> {
+    async fn maintain_membership(&mut self, most: Duration) -> Result<()> {
         if let Some(member) = &mut self.member {
             member.keep_alive().await?;
         }
         let may_hand_over =
             |since: Instant| self.uncommitted.is_empty() || since.elapsed() > HANDOVER;
         if let Some(member) =
-            self.member.take_if(|member| member.recalled.is_some_and(may_hand_over))
+            self.member.take_if(|member| member.rejoin_due_since.is_some_and(may_hand_over))
         {
             self.joining = Some(Box::pin(member.join()));
         }
@@ -118,7 +118,7 @@ impl KafkaSource {
             && self.look_up_topic().await?
             && let Some(member) = &mut self.member
         {
-            member.recall();
+            member.request_rejoin();
         }
         Ok(())
     }

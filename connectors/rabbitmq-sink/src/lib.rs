@@ -11,7 +11,7 @@ use amqprs::channel::{
     QueueDeclareArguments,
 };
 use penstock_sdk::{Batch, Error, Failures, Record, Result, Runtime, Sink, SinkOptions};
-use rabbitmq_common::{Confirmation, PATIENCE, Session, check_names};
+use rabbitmq_common::{ANSWER_TIMEOUT, Confirmation, Session, check_names};
 
 use crate::config::{Config, ExchangeType};
 
@@ -87,21 +87,20 @@ impl Sink for RabbitSink {
         let (sent, started) = (unconfirmed.clone(), Instant::now());
         while !unconfirmed.is_empty() {
             self.session.check()?;
-            if started.elapsed() > PATIENCE {
+            if started.elapsed() > ANSWER_TIMEOUT {
                 return Err(Error::unavailable(
                     "RabbitMQ does not confirm; it may be short of memory or disk",
                 ));
             }
-            let mut news = self.session.take_news().await;
+            let mut events = self.session.take_events().await;
             // A returned message does not say which it was, but its like went the same way.
-            news.unroutable.sort();
-            for (index, _) in sent
-                .values()
-                .filter(|sent| news.unroutable.binary_search_by(|key| (**key).cmp(sent.1)).is_ok())
-            {
+            events.unroutable.sort();
+            for (index, _) in sent.values().filter(|sent| {
+                events.unroutable.binary_search_by(|key| (**key).cmp(sent.1)).is_ok()
+            }) {
                 failures.retry(*index, "no queue is bound for its routing key");
             }
-            for Confirmation { tag, covers_earlier, is_safe } in news.confirmations {
+            for Confirmation { tag, covers_earlier, is_safe } in events.confirmations {
                 let covered =
                     unconfirmed.extract_if(if covers_earlier { 0 } else { tag }..=tag, |_, _| true);
                 for (_, (index, _)) in covered.filter(|_| !is_safe) {

@@ -37,7 +37,7 @@ libfuzzer_sys::fuzz_target!(|input: Input<'_>| {
     let client = async |port| match &input {
         Input::Login { .. } => assert!(connect(port, "SASL_PLAINTEXT").await.is_none()),
         Input::Group { partitions, members, assignment } => {
-            share_out(connect(port, "PLAINTEXT").await.unwrap(), *partitions, members).await;
+            assign(connect(port, "PLAINTEXT").await.unwrap(), *partitions, members).await;
             let share = assignment::partitions(&assignment.to_vec().into(), "t");
             assert!(share.unwrap_or_default().len() * 4 <= assignment.len());
         }
@@ -56,7 +56,7 @@ async fn connect(port: u16, protocol: &str) -> Option<Connection> {
     access.dialer(&properties).unwrap().connect_to_any().await.ok()
 }
 
-async fn share_out(mut connection: Connection, partitions: u8, damage: &[Vec<(u16, u8)>]) {
+async fn assign(mut connection: Connection, partitions: u8, damage: &[Vec<(u16, u8)>]) {
     let member = |(number, damage): (usize, &[_])| {
         let mut metadata = assignment::subscription("t").unwrap().to_vec();
         spoil(&mut metadata, damage);
@@ -66,7 +66,7 @@ async fn share_out(mut connection: Connection, partitions: u8, damage: &[Vec<(u1
     };
     let with_ourselves = damage.iter().map(Vec::as_slice).chain([&[][..]]);
     let members: Vec<_> = with_ourselves.enumerate().map(member).collect();
-    let Ok(shares) = assignment::share_out(&mut connection, &members).await else {
+    let Ok(shares) = assignment::assign(&mut connection, &members).await else {
         return assert!(damage.iter().any(|damage| !damage.is_empty()));
     };
     let given = shares.iter().map(|share| assignment::partitions(&share.assignment, "t").unwrap());

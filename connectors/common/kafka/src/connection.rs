@@ -5,7 +5,7 @@ use std::time::Instant;
 use kafka_protocol::messages::{RequestHeader, ResponseHeader};
 use kafka_protocol::protocol::{Decodable, Encodable, HeaderVersion, Request, StrBytes};
 use penstock_sdk::{Error, Result};
-use wire_common::{Malformed, PATIENCE, Wire};
+use wire_common::{ANSWER_TIMEOUT, Malformed, Wire};
 
 use crate::protocol::name;
 
@@ -46,7 +46,7 @@ impl Connection {
     }
 
     pub async fn receive<R: Request>(&mut self, version: i16) -> Result<R::Response> {
-        self.receive_until::<R>(version, Instant::now() + PATIENCE).await
+        self.receive_until::<R>(version, Instant::now() + ANSWER_TIMEOUT).await
     }
 
     /// The answer to the last request.

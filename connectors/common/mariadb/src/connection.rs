@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use bytes::Bytes;
 use penstock_sdk::{Error, Result};
-use wire_common::{MAX_MESSAGE_BYTES, Malformed, PATIENCE, Reader, Wire};
+use wire_common::{ANSWER_TIMEOUT, MAX_MESSAGE_BYTES, Malformed, Reader, Wire};
 
 use crate::packed::{packed, packed_bytes};
 
@@ -96,7 +96,7 @@ impl Connection {
     }
 
     pub(crate) async fn receive(&mut self) -> Result<Bytes> {
-        self.receive_until(Instant::now() + PATIENCE).await?.ok_or_else(|| self.wire.silent())
+        self.receive_until(Instant::now() + ANSWER_TIMEOUT).await?.ok_or_else(|| self.wire.silent())
     }
 
     /// Runs a statement. Where it has rows, `next_row` must be called until they end.

@@ -8,7 +8,7 @@ use penstock_sdk::{Error, Result, net, task, tls};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
-const CONNECT_PATIENCE: Duration = Duration::from_secs(10);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// Its length, 8, and its code, 80877103.
 const SSL_REQUEST: [u8; 8] = [0, 0, 0, 8, 4, 210, 22, 47];
 
@@ -26,7 +26,7 @@ pub async fn socket(host: &str, port: u16, uses_tls: bool) -> Result<TcpStream> 
         Ok(stream)
     };
     let late = || Err(Error::unavailable(format!("{host}:{port} does not answer")));
-    task::timeout(CONNECT_PATIENCE, connecting).await.unwrap_or_else(late)
+    task::timeout(CONNECT_TIMEOUT, connecting).await.unwrap_or_else(late)
 }
 
 pub fn identifier(name: &str) -> String {

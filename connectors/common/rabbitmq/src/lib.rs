@@ -1,7 +1,7 @@
 //! What the RabbitMQ source and sink share: settings and a channel.
 
 mod config;
-mod news;
+mod events;
 
 use std::net::IpAddr;
 use std::time::Duration;
@@ -13,11 +13,11 @@ use penstock_sdk::config::Secret;
 use penstock_sdk::{Error, Result, context, net, task, tls};
 
 pub use config::{Broker, check_names};
-pub use news::{Confirmation, News};
+pub use events::{Confirmation, Events};
 
-use news::Listener;
+use events::Listener;
 
-pub const PATIENCE: Duration = Duration::from_secs(30);
+pub const ANSWER_TIMEOUT: Duration = Duration::from_secs(30);
 /// The connector is called about once a second, so a shorter heartbeat could be missed.
 const SHORTEST_HEARTBEAT: u32 = 4;
 
@@ -54,7 +54,7 @@ impl Session {
                 IpAddr::V6(ip) => format!("[{ip}]"),
                 ip => ip.to_string(),
             });
-            match task::timeout(PATIENCE / 2, Self::start(&arguments)).await {
+            match task::timeout(ANSWER_TIMEOUT / 2, Self::start(&arguments)).await {
                 Some(Ok(session)) => return Ok(session),
                 Some(Err(error)) if error.to_string().contains("os error") => {
                     cause = error.to_string()
@@ -86,28 +86,28 @@ impl Session {
         what: &str,
         request: impl Future<Output = Result<T, AmqpError>>,
     ) -> Result<T> {
-        let cause = match task::timeout(PATIENCE, request).await {
+        let cause = match task::timeout(ANSWER_TIMEOUT, request).await {
             Some(Ok(answer)) => return Ok(answer),
-            Some(Err(error)) => self.listener.news().ended.clone().unwrap_or(error.to_string()),
+            Some(Err(error)) => self.listener.events().ended.clone().unwrap_or(error.to_string()),
             None => "RabbitMQ does not answer".into(),
         };
         Err(Error::unavailable(format!("cannot {what}: {cause}")))
     }
 
     pub fn check(&self) -> Result<()> {
-        match &self.listener.news().ended {
+        match &self.listener.events().ended {
             Some(why) => Err(Error::unavailable(format!("RabbitMQ ended the session: {why}"))),
             None if self.connection.is_open() => Ok(()),
             None => Err(Error::unavailable("lost the connection to RabbitMQ")),
         }
     }
 
-    /// Waits a little for news. A lost connection makes none.
-    pub async fn take_news(&self) -> News {
+    /// Waits a little for an event. A lost connection makes none.
+    pub async fn take_events(&self) -> Events {
         task::timeout(Duration::from_millis(200), self.listener.changed()).await;
-        let mut news = self.listener.news();
-        let ended = news.ended.clone();
-        std::mem::replace(&mut news, News { ended, ..News::default() })
+        let mut events = self.listener.events();
+        let ended = events.ended.clone();
+        std::mem::replace(&mut events, Events { ended, ..Events::default() })
     }
 
     /// Returns once the broker has dealt with all that was sent, or is gone.

@@ -13,39 +13,39 @@ use tokio::time::{Instant, timeout, timeout_at};
 pub use reader::{Malformed, Reader};
 
 /// A server that is silent for this long counts as down. It is below the host's call time-out.
-pub const PATIENCE: Duration = Duration::from_secs(30);
-const CONNECT_PATIENCE: Duration = Duration::from_secs(10);
+pub const ANSWER_TIMEOUT: Duration = Duration::from_secs(30);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 pub const MAX_MESSAGE_BYTES: usize = 64 << 20;
 const READ_BYTES: usize = 64 << 10;
 
 pub struct Wire {
     stream: TcpStream,
-    inbox: BytesMut,
+    received: BytesMut,
     host: String,
     port: u16,
 }
 
 impl Wire {
     pub async fn connect(host: &str, port: u16) -> Result<Self> {
-        let stream = timeout(CONNECT_PATIENCE, net::connect(host, port)).await;
+        let stream = timeout(CONNECT_TIMEOUT, net::connect(host, port)).await;
         let stream = stream.or_unavailable(format_args!("cannot connect to {host}:{port}"))??;
         Ok(Self::over(stream, host, port))
     }
 
     pub fn over(stream: TcpStream, host: &str, port: u16) -> Self {
-        Self { stream, inbox: BytesMut::new(), host: host.into(), port }
+        Self { stream, received: BytesMut::new(), host: host.into(), port }
     }
 
     pub fn start_tls(&mut self) -> Result<()> {
         // Such bytes would pass for ones that TLS protects.
-        if !self.inbox.is_empty() {
+        if !self.received.is_empty() {
             return Err(self.failure("sent data ahead of the TLS handshake"));
         }
         tls::start(&self.stream, &self.host)
     }
 
     pub async fn send(&mut self, bytes: &[u8]) -> Result<()> {
-        match timeout(PATIENCE, self.stream.write_all(bytes)).await {
+        match timeout(ANSWER_TIMEOUT, self.stream.write_all(bytes)).await {
             Ok(sent) => {
                 sent.map_err(|error| self.failure(&format!("cannot be written to: {error}")))
             }
@@ -61,9 +61,9 @@ impl Wire {
                 "announced a message past the limit of {limit} MiB; it may expect TLS, or speak another protocol"
             )));
         }
-        while self.inbox.len() < count {
-            self.inbox.reserve(READ_BYTES.max(count - self.inbox.len()));
-            match timeout_at(deadline, self.stream.read_buf(&mut self.inbox)).await {
+        while self.received.len() < count {
+            self.received.reserve(READ_BYTES.max(count - self.received.len()));
+            match timeout_at(deadline, self.stream.read_buf(&mut self.received)).await {
                 Ok(Ok(0)) => return Err(self.failure("closed the connection")),
                 Ok(Ok(_)) => {}
                 Ok(Err(error)) => {
@@ -72,7 +72,7 @@ impl Wire {
                 Err(_) => return Ok(None),
             }
         }
-        Ok(Some(&self.inbox[..count]))
+        Ok(Some(&self.received[..count]))
     }
 
     /// The next frame with its header, or `None` at the deadline. `length` reads the size of what
@@ -86,7 +86,7 @@ impl Wire {
         let Some(&header) = header.and_then(<[u8]>::first_chunk) else { return Ok(None) };
         let size = HEADER.saturating_add(length(header) as usize);
         let is_whole = self.peek_until(size, deadline).await?.is_some();
-        Ok(is_whole.then(|| self.inbox.split_to(size).freeze()))
+        Ok(is_whole.then(|| self.received.split_to(size).freeze()))
     }
 
     /// As [`frame_until`](Self::frame_until), for an answer that is due.
@@ -94,11 +94,13 @@ impl Wire {
         &mut self,
         length: impl FnOnce([u8; HEADER]) -> u32,
     ) -> Result<Bytes> {
-        self.frame_until(Instant::now() + PATIENCE, length).await?.ok_or_else(|| self.silent())
+        self.frame_until(Instant::now() + ANSWER_TIMEOUT, length)
+            .await?
+            .ok_or_else(|| self.silent())
     }
 
     pub fn silent(&self) -> Error {
-        self.failure(&format!("gave no answer for {} seconds", PATIENCE.as_secs()))
+        self.failure(&format!("gave no answer for {} seconds", ANSWER_TIMEOUT.as_secs()))
     }
 
     pub fn failure(&self, what: &str) -> Error {

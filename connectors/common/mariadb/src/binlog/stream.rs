@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use changes_common::{Change, Table};
 use penstock_sdk::{Error, Reading, Result};
-use wire_common::PATIENCE;
+use wire_common::ANSWER_TIMEOUT;
 
 use super::charset::Charsets;
 use super::event::{Decoder, Event};
@@ -169,7 +169,7 @@ impl Stream {
                 (self.position.offset, self.events_since) = (end, 0);
             }
         }
-        if self.silence > PATIENCE {
+        if self.silence > ANSWER_TIMEOUT {
             return Err(self.connection.wire.silent());
         }
         let (last, at) = &self.last_checkpoint;

@@ -1,4 +1,4 @@
-//! What the broker says unasked.
+//! What the broker sends outside any request: confirmations, returns and closings.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -17,7 +17,7 @@ pub struct Confirmation {
 }
 
 #[derive(Default)]
-pub struct News {
+pub struct Events {
     pub confirmations: Vec<Confirmation>,
     /// The routing keys of messages that reached no queue.
     pub unroutable: Vec<String>,
@@ -26,10 +26,10 @@ pub struct News {
 }
 
 #[derive(Clone, Default)]
-pub(crate) struct Listener(Arc<(Mutex<News>, Notify)>);
+pub(crate) struct Listener(Arc<(Mutex<Events>, Notify)>);
 
 impl Listener {
-    pub fn news(&self) -> MutexGuard<'_, News> {
+    pub fn events(&self) -> MutexGuard<'_, Events> {
         self.0.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -37,13 +37,13 @@ impl Listener {
         self.0.1.notified().await;
     }
 
-    fn tell(&self, change: impl FnOnce(&mut News)) {
-        change(&mut self.news());
+    fn record(&self, change: impl FnOnce(&mut Events)) {
+        change(&mut self.events());
         self.0.1.notify_one();
     }
 
     fn end(&self, why: String) -> Result<(), Error> {
-        self.tell(|news| _ = news.ended.get_or_insert(why));
+        self.record(|events| _ = events.ended.get_or_insert(why));
         Ok(())
     }
 }
@@ -80,7 +80,7 @@ impl ChannelCallback for Listener {
     async fn publish_ack(&mut self, _: &Channel, ack: Ack) {
         let confirmation =
             Confirmation { tag: ack.delivery_tag(), covers_earlier: ack.mutiple(), is_safe: true };
-        self.tell(|news| news.confirmations.push(confirmation));
+        self.record(|events| events.confirmations.push(confirmation));
     }
 
     async fn publish_nack(&mut self, _: &Channel, nack: Nack) {
@@ -89,7 +89,7 @@ impl ChannelCallback for Listener {
             covers_earlier: nack.multiple(),
             is_safe: false,
         };
-        self.tell(|news| news.confirmations.push(confirmation));
+        self.record(|events| events.confirmations.push(confirmation));
     }
 
     async fn publish_return(
@@ -99,6 +99,6 @@ impl ChannelCallback for Listener {
         _: BasicProperties,
         _: Vec<u8>,
     ) {
-        self.tell(|news| news.unroutable.push(returned.routing_key().clone()));
+        self.record(|events| events.unroutable.push(returned.routing_key().clone()));
     }
 }

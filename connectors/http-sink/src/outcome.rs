@@ -5,7 +5,7 @@ use std::time::Duration;
 use penstock_sdk::http::Response;
 use penstock_sdk::{Error, ErrorKind, Result};
 
-pub enum Verdict {
+pub enum Outcome {
     Written,
     Reject(String),
     /// This record failed, and others may be sent.
@@ -16,27 +16,30 @@ pub enum Verdict {
     Unavailable(String, Option<Duration>),
 }
 
-pub fn judge(server: &str, answer: Result<Response>) -> Result<Verdict> {
-    let response = match answer {
-        Err(error) if error.kind() == ErrorKind::Unavailable => {
-            return Ok(Verdict::Unavailable(error.to_string(), None));
-        }
-        answer => answer?,
-    };
-    let (status, delay) = (response.status(), response.retry_after());
-    let reason = || format!("{server} answered {}", response.summary());
-    Ok(match status {
-        200..=299 => Verdict::Written,
-        300..=399 => return Err(redirected(server, &response)),
-        401 | 403 | 407 => {
-            let reason = format!("{server} answered {status}; check the credentials in `headers`");
-            Verdict::Unavailable(reason, delay)
-        }
-        429 => Verdict::SlowDown(reason(), delay),
-        400..=499 if status != 408 => Verdict::Reject(reason()),
-        _ if delay.is_some() => Verdict::SlowDown(reason(), delay),
-        _ => Verdict::Retry(reason()),
-    })
+impl Outcome {
+    pub fn of(server: &str, answer: Result<Response>) -> Result<Self> {
+        let response = match answer {
+            Err(error) if error.kind() == ErrorKind::Unavailable => {
+                return Ok(Self::Unavailable(error.to_string(), None));
+            }
+            answer => answer?,
+        };
+        let (status, delay) = (response.status(), response.retry_after());
+        let reason = || format!("{server} answered {}", response.summary());
+        Ok(match status {
+            200..=299 => Self::Written,
+            300..=399 => return Err(redirected(server, &response)),
+            401 | 403 | 407 => {
+                let reason =
+                    format!("{server} answered {status}; check the credentials in `headers`");
+                Self::Unavailable(reason, delay)
+            }
+            429 => Self::SlowDown(reason(), delay),
+            400..=499 if status != 408 => Self::Reject(reason()),
+            _ if delay.is_some() => Self::SlowDown(reason(), delay),
+            _ => Self::Retry(reason()),
+        })
+    }
 }
 
 /// Names the target's scheme and host alone, as its path may repeat a token from `url`.
