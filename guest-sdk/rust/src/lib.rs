@@ -82,4 +82,4 @@ pub mod __private {
 /// Compiles the guide's examples. Only this crate's own doctests read the file.
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/authoring.md")]
-struct Guide;
+struct AuthoringExamples;

@@ -13,6 +13,7 @@
 
 mod request;
 mod response;
+mod send;
 
 pub use request::Request;
 pub use response::Response;

@@ -4,8 +4,7 @@ use std::time::Duration;
 use base64::prelude::*;
 use http::{HeaderName, HeaderValue, Method, Uri};
 
-use super::Response;
-use crate::{Error, ErrorKind, Result, sys, task};
+use crate::{Error, ErrorKind, Result};
 
 /// The host writes these itself.
 const CONNECTION_HEADERS: [&str; 10] = [
@@ -29,8 +28,8 @@ pub struct Request {
     pub(crate) headers: Vec<(HeaderName, HeaderValue)>,
     pub(crate) body: Vec<u8>,
     pub(crate) response_limit: usize,
-    truncates: bool,
-    timeout: Duration,
+    pub(super) truncates: bool,
+    pub(super) timeout: Duration,
 }
 
 impl Request {
@@ -112,23 +111,6 @@ impl Request {
         self
     }
 
-    /// Sends the request. Any status is a response. Getting none is an
-    /// [unavailable](ErrorKind::Unavailable) error, or bad config where the host denies the request.
-    pub async fn send(self) -> Result<Response> {
-        let (server, limit) = (self.server(), self.response_limit);
-        let Some(response) = task::timeout(self.timeout, sys::send_http(&self)).await else {
-            let message = format!("{server} gave no full answer within {:?}", self.timeout);
-            return Err(Error::unavailable(message).with_code("http-timeout"));
-        };
-        let mut response = response?;
-        if response.body.len() > limit && !self.truncates {
-            let message = format!("the answer from {server} is over the limit of {limit} bytes");
-            return Err(Error::fatal(message).with_code("http-response-too-large"));
-        }
-        response.body.truncate(limit);
-        Ok(response)
-    }
-
     /// The method.
     pub fn method(&self) -> &str {
         self.method.as_str()
@@ -172,8 +154,6 @@ impl fmt::Debug for Request {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Runtime;
-    use crate::testing::FakeHost;
 
     #[test]
     fn a_bad_url_is_refused_without_being_quoted() {
@@ -197,17 +177,5 @@ mod tests {
         for (name, value) in [("a", "1\r\nb: 2"), ("a: 1\r\nb", "2"), ("Content-Length", "1")] {
             assert!(request().header(name, value).is_err(), "{name}");
         }
-    }
-
-    #[test]
-    fn a_long_response_is_refused_or_cut() {
-        let host = FakeHost::new();
-        host.on_http(|_| Ok(Response::new(200).with_body("12345")));
-        let request = || Request::get("http://h").unwrap();
-        let send = |request: Request| Runtime::BASIC.block_on(request.send());
-        assert_eq!(send(request().limit_response(5)).unwrap().body(), b"12345");
-        assert_eq!(send(request().truncate_response(4)).unwrap().body(), b"1234");
-        let error = send(request().limit_response(4)).unwrap_err();
-        assert_eq!(error.code(), Some("http-response-too-large"));
     }
 }

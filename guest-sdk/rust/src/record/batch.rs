@@ -1,8 +1,9 @@
 use std::fmt;
 
+use super::span::span;
+use super::storage::Storage;
 use super::{
-    BytesField, Record, RecordBuilder, Schema, SharedBytes, SharedProperties, SharedText,
-    TextField, span,
+    BytesField, Record, RecordBuilder, Schema, SharedBytes, SharedProperties, SharedText, TextField,
 };
 use crate::bindings::wire;
 
@@ -18,10 +19,7 @@ use crate::bindings::wire;
 /// ```
 #[derive(Clone, Default)]
 pub struct Batch {
-    pub(super) data: Vec<u8>,
-    pub(super) entries: Vec<wire::Entry>,
-    pub(super) properties: Vec<wire::Property>,
-    pub(super) schemas: Vec<Schema>,
+    pub(super) storage: Storage,
 }
 
 impl Batch {
@@ -33,25 +31,26 @@ impl Batch {
     /// The number of records.
     #[inline]
     pub fn len(&self) -> usize {
-        self.entries.len()
+        self.storage.entries.len()
     }
 
     /// Whether there are no records.
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.entries.is_empty()
+        self.storage.entries.is_empty()
     }
 
     /// About how many bytes of memory the records take, for deciding when a batch is full.
     #[inline]
     pub fn size(&self) -> usize {
-        self.data.len() + size_of_val(&self.entries[..]) + size_of_val(&self.properties[..])
+        let Storage { data, entries, properties, .. } = &self.storage;
+        data.len() + size_of_val(&entries[..]) + size_of_val(&properties[..])
     }
 
     /// The record at this place.
     #[inline]
     pub fn get(&self, index: usize) -> Option<Record<'_>> {
-        self.entries.get(index).map(|entry| Record::new(self, entry, index))
+        self.storage.entries.get(index).map(|entry| Record::new(&self.storage, entry, index))
     }
 
     /// The records, in order.
@@ -63,23 +62,23 @@ impl Batch {
     /// Adds an empty record and returns the means to fill it in.
     #[inline]
     pub fn push(&mut self) -> RecordBuilder<'_> {
-        RecordBuilder::new(self)
+        RecordBuilder::new(&mut self.storage)
     }
 
     /// Makes room for this many more records and bytes, which saves copying as the batch grows.
     pub fn reserve(&mut self, records: usize, bytes: usize) {
-        self.entries.reserve(records);
-        self.data.reserve(bytes);
+        self.storage.entries.reserve(records);
+        self.storage.data.reserve(bytes);
     }
 
     /// Stores bytes once, for any number of this batch's records to use whole or in part.
     pub fn share(&mut self, bytes: impl BytesField) -> SharedBytes {
-        SharedBytes(bytes.place(&mut self.data))
+        SharedBytes(bytes.place(&mut self.storage.data))
     }
 
     /// Stores text once, for any number of this batch's records to use.
     pub fn share_text(&mut self, text: impl TextField) -> SharedText {
-        SharedText(text.place(&mut self.data))
+        SharedText(text.place(&mut self.storage.data))
     }
 
     /// Stores a list of properties once, for any number of this batch's records to use.
@@ -87,23 +86,24 @@ impl Batch {
         &mut self,
         properties: impl IntoIterator<Item = (N, V)>,
     ) -> SharedProperties {
-        let start = self.properties.len();
+        let Storage { data, properties: stored, .. } = &mut self.storage;
+        let start = stored.len();
         for (name, value) in properties {
-            let name = name.place(&mut self.data);
-            self.properties.push(wire::Property { name, value: Some(value.place(&mut self.data)) });
+            let name = name.place(data);
+            stored.push(wire::Property { name, value: Some(value.place(data)) });
         }
-        SharedProperties(span(start, self.properties.len()))
+        SharedProperties(span(start, stored.len()))
     }
 
     pub(crate) fn from_wire(
         wire::Batch { data, entries, properties, schemas }: wire::Batch,
     ) -> Self {
         let schemas = schemas.into_iter().map(Schema::from_wire).collect();
-        Self { data, entries, properties, schemas }
+        Self { storage: Storage { data, entries, properties, schemas } }
     }
 
     pub(crate) fn into_wire(self) -> wire::Batch {
-        let Self { data, entries, properties, schemas } = self;
+        let Storage { data, entries, properties, schemas } = self.storage;
         let schemas = schemas.into_iter().map(Schema::into_wire).collect();
         wire::Batch { data, entries, properties, schemas }
     }

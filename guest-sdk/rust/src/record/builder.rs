@@ -1,7 +1,10 @@
-use super::{Batch, BytesField, Schema, TextField, range, span};
+use super::span::{range, span};
+use super::storage::Storage;
+use super::{BytesField, Schema, TextField};
 use crate::bindings::wire::{Entry, Property, Span};
 
-/// Properties stored by [`Batch::share_properties`]. Meaningless in any other batch.
+/// Properties stored by [`Batch::share_properties`](crate::Batch::share_properties). Meaningless
+/// in any other batch.
 #[derive(Clone, Copy, Debug)]
 pub struct SharedProperties(pub(super) Span);
 
@@ -15,7 +18,7 @@ pub struct RecordBuilder<'a> {
 
 impl<'a> RecordBuilder<'a> {
     #[inline]
-    pub(super) fn new(Batch { data, entries, properties, schemas }: &'a mut Batch) -> Self {
+    pub(super) fn new(Storage { data, entries, properties, schemas }: &'a mut Storage) -> Self {
         let entry = entries.push_mut(Entry {
             key: None,
             value: None,

@@ -4,7 +4,7 @@ use std::fmt;
 use std::io::Write;
 use std::ops::Range;
 
-use super::{range, span};
+use super::span::{range, span};
 use crate::bindings::wire::Span;
 
 /// What a key, a value or a property's value can be made from: bytes, [`SharedBytes`], any

@@ -53,7 +53,7 @@ fn shared_bytes_are_stored_once() {
     batch.push().value(lines.slice(0..3));
     batch.push().value(lines.slice(4..7));
     assert_eq!(batch.get(2).unwrap().value(), Some(&b"two"[..]));
-    assert_eq!(batch.data, b"xone\ntwo");
+    assert_eq!(batch.storage.data, b"xone\ntwo");
 }
 
 #[test]

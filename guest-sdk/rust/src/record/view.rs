@@ -1,20 +1,22 @@
 use std::fmt;
 
-use super::{Batch, Schema, range};
+use super::Schema;
+use super::span::range;
+use super::storage::Storage;
 use crate::bindings::wire::{Entry, Span};
 
-/// One record, borrowed from its [`Batch`].
+/// One record, borrowed from its [`Batch`](crate::Batch).
 #[derive(Clone, Copy)]
 pub struct Record<'a> {
-    batch: &'a Batch,
+    storage: &'a Storage,
     entry: &'a Entry,
     index: usize,
 }
 
 impl<'a> Record<'a> {
     #[inline]
-    pub(super) fn new(batch: &'a Batch, entry: &'a Entry, index: usize) -> Self {
-        Self { batch, entry, index }
+    pub(super) fn new(storage: &'a Storage, entry: &'a Entry, index: usize) -> Self {
+        Self { storage, entry, index }
     }
 
     /// The record's place in its batch, by which [`Failures`](crate::Failures) knows it.
@@ -50,7 +52,7 @@ impl<'a> Record<'a> {
         &self,
     ) -> impl ExactSizeIterator<Item = (&'a str, Option<&'a [u8]>)> + use<'a> {
         let record = *self;
-        self.batch.properties[range(self.entry.properties)].iter().map(move |property| {
+        self.storage.properties[range(self.entry.properties)].iter().map(move |property| {
             (record.text(property.name), property.value.map(|span| record.bytes(span)))
         })
     }
@@ -92,12 +94,12 @@ impl<'a> Record<'a> {
 
     /// The schema that the record was written with.
     pub fn schema(&self) -> Option<&'a Schema> {
-        self.entry.schema.map(|index| &self.batch.schemas[index as usize])
+        self.entry.schema.map(|index| &self.storage.schemas[index as usize])
     }
 
     #[inline]
     fn bytes(&self, span: Span) -> &'a [u8] {
-        &self.batch.data[range(span)]
+        &self.storage.data[range(span)]
     }
 
     fn text(&self, span: Span) -> &'a str {

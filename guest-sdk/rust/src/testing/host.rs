@@ -1,5 +1,4 @@
 use std::cell::RefCell;
-use std::collections::BTreeMap;
 use std::marker::PhantomData;
 use std::rc::Rc;
 
@@ -10,32 +9,8 @@ use super::{SinkDriver, SourceDriver};
 use crate::context::Ordering;
 use crate::export::{OpenSink, OpenSource};
 use crate::http::{Request, Response};
+use crate::sys::{self, with_fake};
 use crate::{Error, Result, Sink, Source};
-
-type Server = Rc<RefCell<dyn FnMut(&Request) -> Result<Response>>>;
-
-/// All that a connector can see or change through the fake host.
-#[derive(Default)]
-pub(crate) struct World {
-    pub(crate) secrets: BTreeMap<String, Vec<u8>>,
-    pub(crate) state: BTreeMap<String, Vec<u8>>,
-    pub(crate) logs: Vec<String>,
-    pub(crate) observations: BTreeMap<String, Vec<f64>>,
-    pub(crate) instance_id: u32,
-    pub(crate) instance_count: u32,
-    pub(crate) topics: Vec<String>,
-    pub(crate) ordering: Ordering,
-    pub(crate) server: Option<Server>,
-    pub(crate) requests: Vec<Request>,
-}
-
-thread_local! {
-    static WORLD: RefCell<World> = RefCell::default();
-}
-
-pub(crate) fn with_world<T>(act: impl FnOnce(&mut World) -> T) -> T {
-    WORLD.with_borrow_mut(act)
-}
 
 /// This thread's fake host. Its state outlives each connector, so opening another is a restart.
 /// Read and write that state with [`state`](crate::state).
@@ -46,53 +21,58 @@ impl FakeHost {
     /// Replaces this thread's fake host with an empty one.
     #[expect(clippy::new_without_default, reason = "making one has an effect")]
     pub fn new() -> Self {
-        WORLD.take();
+        with_fake(std::mem::take);
         Self(PhantomData)
     }
 
     /// Grants a secret, or changes its value.
     pub fn set_secret(&self, name: &str, value: impl Into<Vec<u8>>) -> &Self {
-        with_world(|world| world.secrets.insert(name.into(), value.into()));
+        with_fake(|fake| fake.secrets.insert(name.into(), value.into()));
         self
     }
 
     /// Makes the connector instance `id` of `count`.
     pub fn set_instance(&self, id: u32, count: u32) -> &Self {
-        with_world(|world| (world.instance_id, world.instance_count) = (id, count));
+        with_fake(|fake| (fake.instance_id, fake.instance_count) = (id, count));
         self
     }
 
     /// Sets a sink's inputs, or a source's topic.
     pub fn set_topics(&self, topics: impl IntoIterator<Item = impl Into<String>>) -> &Self {
-        with_world(|world| world.topics = topics.into_iter().map(Into::into).collect());
+        with_fake(|fake| fake.topics = topics.into_iter().map(Into::into).collect());
         self
     }
 
     /// Sets the order that a sink is asked to keep.
     pub fn set_ordering(&self, ordering: Ordering) -> &Self {
-        with_world(|world| world.ordering = ordering);
+        let ordering = match ordering {
+            Ordering::Unordered => sys::context::Ordering::Unordered,
+            Ordering::PerKey => sys::context::Ordering::PerKey,
+            Ordering::Total => sys::context::Ordering::Total,
+        };
+        with_fake(|fake| fake.ordering = Some(ordering));
         self
     }
 
     /// Answers every HTTP request with this function. An error stands for a failed connection.
     pub fn on_http(&self, server: impl FnMut(&Request) -> Result<Response> + 'static) -> &Self {
-        with_world(|world| world.server = Some(Rc::new(RefCell::new(server))));
+        with_fake(|fake| fake.server = Some(Rc::new(RefCell::new(server))));
         self
     }
 
     /// Removes and returns the HTTP requests sent so far, in the order that they started.
     pub fn take_requests(&self) -> Vec<Request> {
-        with_world(|world| std::mem::take(&mut world.requests))
+        with_fake(|fake| std::mem::take(&mut fake.requests))
     }
 
     /// What was logged, each line as `level: message`.
     pub fn logs(&self) -> Vec<String> {
-        with_world(|world| world.logs.clone())
+        with_fake(|fake| fake.logs.clone())
     }
 
     /// What was observed under this metric's name.
     pub fn observations(&self, name: &str) -> Vec<f64> {
-        with_world(|world| world.observations.get(name).cloned().unwrap_or_default())
+        with_fake(|fake| fake.observations.get(name).cloned().unwrap_or_default())
     }
 
     /// Opens a sink. Like the real host, refuses a key that the config does not have.

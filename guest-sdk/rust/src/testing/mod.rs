@@ -43,7 +43,6 @@ mod settings;
 
 pub use drivers::{ReadOutcome, SinkDriver, SourceDriver};
 pub use host::FakeHost;
-pub(crate) use host::with_world;
 pub use serde_json::json;
 pub use settings::{assert_settings_page, settings_table};
 
