@@ -1,4 +1,4 @@
-import { current } from "./host.js";
+import { host } from "./host.js";
 
 /**
  * Adds one observation to the summary of this name.
@@ -6,5 +6,5 @@ import { current } from "./host.js";
  * @param {number} value
  */
 export function observe(name, value) {
-  current().observe(name, value);
+  host.current().observe(name, value);
 }

@@ -1,5 +1,5 @@
 import { BadConfig } from "./errors.js";
-import { current } from "./host.js";
+import { host } from "./host.js";
 
 /**
  * A value that can hold a credential, and prints as `[redacted]`.
@@ -46,7 +46,7 @@ export function getSecret(name) {
  * @param {string} name
  */
 export function getSecretBytes(name) {
-  const value = current().getSecret(name);
+  const value = host.current().getSecret(name);
   if (value === undefined) {
     throw new BadConfig(
       `the secret \`${name}\` was not granted; add it to \`secrets\`,` +

@@ -1,7 +1,7 @@
 // A small key-value store that outlives the instance. A source reads its position from here, but
 // writes it with `Reading.checkpoint`, so that it never runs ahead of delivery.
 
-import { current } from "./host.js";
+import { host } from "./host.js";
 import { asBytes, asText } from "./record.js";
 
 /**
@@ -9,7 +9,7 @@ import { asBytes, asText } from "./record.js";
  * @param {string} key
  */
 export function get(key) {
-  return current().stateGet(key);
+  return host.current().stateGet(key);
 }
 
 /**
@@ -23,7 +23,7 @@ export function getText(key) {
 
 /** The keys that start with `prefix`, sorted. */
 export function keys(prefix = "") {
-  return current().stateKeys(prefix);
+  return host.current().stateKeys(prefix);
 }
 
 /**
@@ -32,7 +32,7 @@ export function keys(prefix = "") {
  * @param {Uint8Array | string} value
  */
 export function set(key, value) {
-  current().stateApply([{ key, value: asBytes(value) }]);
+  host.current().stateApply([{ key, value: asBytes(value) }]);
 }
 
 /**
@@ -40,5 +40,5 @@ export function set(key, value) {
  * @param {string} key
  */
 export function remove(key) {
-  current().stateApply([{ key }]);
+  host.current().stateApply([{ key }]);
 }

@@ -3,8 +3,9 @@
 import { BatchBuilder, decode } from "./batch.js";
 import { open } from "./connector.js";
 import { Unavailable } from "./errors.js";
-import { install } from "./host.js";
+import { host } from "./host.js";
 import { asBytes } from "./record.js";
+import { transport } from "./request.js";
 import { Failures } from "./sink.js";
 import { Readings } from "./source.js";
 
@@ -50,7 +51,8 @@ export class FakeHost {
   constructor({ secrets = {}, server } = {}) {
     this.secrets = secrets;
     this.server = server;
-    install(this);
+    host.install(this);
+    transport.install(this);
   }
 
   /**

@@ -1,25 +1,9 @@
 """Which instance of which connector this is."""
 
-from dataclasses import dataclass
-from typing import Literal
-
 from . import _host
+from ._instance import Instance, Ordering
 
-Ordering = Literal["unordered", "per-key", "total"]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Instance:
-    tenant: str = "public"
-    namespace: str = "default"
-    name: str = "test"
-    id: int = 0
-    """From 0 to `count` less one."""
-    count: int = 1
-    topics: tuple[str, ...] = ()
-    """A sink's inputs, or a source's configured topic."""
-    ordering: Ordering = "unordered"
-    """The order that the operator asked a sink to keep."""
+__all__ = ["Instance", "Ordering", "instance"]
 
 
 def instance() -> Instance:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from email.utils import mktime_tz, parsedate_tz
-from typing import Any
+from typing import Any, Protocol
 from urllib.parse import urlsplit
 
 from . import _host
@@ -48,7 +48,7 @@ class Request:
 
     def send(self) -> "Response":
         """Any status is a response. Getting none raises `Unavailable`, or `BadConfig` if denied."""
-        response = _host.current().send(self)
+        response = _transport.current().send(self)
         if len(response.body) > self.response_limit:
             raise Fatal(
                 f"the answer from {self.server} is over the limit of {self.response_limit} bytes",
@@ -87,6 +87,13 @@ class Response:
     def json(self) -> Any:
         """The body, parsed."""
         return json.loads(self.body)
+
+
+class _Transport(Protocol):
+    def send(self, request: Request) -> Response: ...
+
+
+_transport: _host.Slot[_Transport] = _host.Slot()
 
 
 def _timestamp(text: str) -> float | None:

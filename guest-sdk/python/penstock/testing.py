@@ -13,7 +13,7 @@ from ._record import Record, as_bytes
 from ._sink import Failures, Sink
 from ._source import Reading, Readings, Source
 from .context import Instance
-from .http import Request, Response
+from .http import Request, Response, _transport
 
 SinkT = TypeVar("SinkT", bound=Sink)
 SourceT = TypeVar("SourceT", bound=Source)
@@ -40,6 +40,7 @@ class FakeHost:
         """Each line as `level: message`."""
         self.observations: dict[str, list[float]] = {}
         _host.install(self)
+        _transport.install(self)
 
     def open_sink(self, sink: type[SinkT], config: object) -> "SinkDriver[SinkT]":
         """Opens a sink with a config as the operator would write it."""

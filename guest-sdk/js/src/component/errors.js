@@ -11,7 +11,7 @@ const CLASSES = { "bad-config": BadConfig, unavailable: Unavailable, fatal: Fata
  * @template T
  * @param {() => T | Promise<T>} call
  */
-export async function answer(call) {
+export async function runExport(call) {
   try {
     return await call();
   } catch (error) {
@@ -34,7 +34,7 @@ export async function answer(call) {
  * @template T
  * @param {() => T} call
  */
-export function ask(call) {
+export function callImport(call) {
   try {
     return call();
   } catch (failed) {

@@ -1,9 +1,11 @@
 // The calls that sources and sinks share.
 
 import { describe, open } from "../connector.js";
-import { install } from "../host.js";
-import { answer } from "./errors.js";
+import { host } from "../host.js";
+import { transport } from "../request.js";
+import { runExport } from "./errors.js";
 import { realHost } from "./host.js";
+import { send } from "./wasi-http.js";
 
 /** @import { z } from "zod" */
 /** @import { Definition, Lifecycle } from "../connector.js" */
@@ -25,17 +27,18 @@ export function sharedExports(definition, optionsOf) {
      * @template T
      * @param {(connector: Open) => T | Promise<T>} call
      */
-    withOpen: (call) => answer(() => call(connector)),
+    withOpen: (call) => runExport(() => call(connector)),
     shared: {
       describe: () => descriptor,
       open: (/** @type {string} */ config) =>
-        answer(async () => {
-          install(realHost);
+        runExport(async () => {
+          host.install(realHost);
+          transport.install({ send });
           connector = await open(definition, JSON.parse(config));
           return optionsOf(connector);
         }),
-      tick: () => answer(() => connector.tick?.()),
-      close: () => answer(() => connector.close?.()),
+      tick: () => runExport(() => connector.tick?.()),
+      close: () => runExport(() => connector.close?.()),
     },
   };
 }

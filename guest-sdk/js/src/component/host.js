@@ -5,8 +5,7 @@ import { getSecret } from "penstock:connector/secrets@1.0.0";
 import * as state from "penstock:connector/state@1.0.0";
 
 import { Unavailable } from "../errors.js";
-import { ask, payload } from "./errors.js";
-import { send } from "./wasi-http.js";
+import { callImport, payload } from "./errors.js";
 
 /** @import { SecretError } from "penstock:connector/secrets@1.0.0" */
 
@@ -14,7 +13,7 @@ import { send } from "./wasi-http.js";
  * The generated code has globals of its own, so its bytes are no `instanceof Uint8Array` here.
  * @param {Uint8Array} bytes
  */
-export function adopt(bytes) {
+export function copyBytes(bytes) {
   return new Uint8Array(bytes);
 }
 
@@ -22,7 +21,7 @@ export function adopt(bytes) {
 export const realHost = {
   getSecret(name) {
     try {
-      return adopt(getSecret(name));
+      return copyBytes(getSecret(name));
     } catch (failed) {
       const error = /** @type {SecretError} */ (payload(failed));
       if (error.tag === "not-granted") return undefined;
@@ -32,11 +31,11 @@ export const realHost = {
   },
   log: (level, message) => log(level, message),
   stateGet(key) {
-    const value = ask(() => state.get(key));
-    return value && adopt(value);
+    const value = callImport(() => state.get(key));
+    return value && copyBytes(value);
   },
-  stateKeys: (prefix) => [...ask(() => state.keys(prefix))],
-  stateApply: (changes) => ask(() => state.apply(changes)),
+  stateKeys: (prefix) => [...callImport(() => state.keys(prefix))],
+  stateApply: (changes) => callImport(() => state.apply(changes)),
   observe: (name, value) => observe(name, value),
   describeInstance: () => ({
     tenant: context.tenant(),
@@ -47,5 +46,4 @@ export const realHost = {
     topics: [...context.topics()],
     ordering: context.requestedOrdering(),
   }),
-  send,
 };

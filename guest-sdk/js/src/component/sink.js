@@ -1,7 +1,7 @@
 import { decode } from "../batch.js";
 import { Failures } from "../sink.js";
 import { millis, sharedExports } from "./exports.js";
-import { adopt } from "./host.js";
+import { copyBytes } from "./host.js";
 
 /** @import { z } from "zod" */
 /** @import * as wire from "penstock:connector/writer@1.0.0" */
@@ -23,7 +23,7 @@ export function writerOf(definition) {
     write: (/** @type {wire.Batch} */ batch) =>
       withOpen(async (sink) => {
         const failures = new Failures();
-        await sink.write(decode({ ...batch, data: adopt(batch.data) }), failures);
+        await sink.write(decode({ ...batch, data: copyBytes(batch.data) }), failures);
         return [...failures].map(toWire);
       }),
   };

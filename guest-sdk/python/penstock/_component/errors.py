@@ -17,7 +17,7 @@ _CLASSES = {
 }
 
 
-def answer(call: Callable[[], T]) -> T:
+def run_export(call: Callable[[], T]) -> T:
     """Runs a call from the host. An exception of no known kind ends the instance with a trap."""
     try:
         return call()
@@ -30,7 +30,7 @@ def answer(call: Callable[[], T]) -> T:
         raise Err(wire.Error(wire.ErrorKind.UNAVAILABLE, str(error), None, None)) from None
 
 
-def ask(call: Callable[[], T]) -> T:
+def call_import(call: Callable[[], T]) -> T:
     """Runs a call to the host."""
     try:
         return call()

@@ -7,8 +7,9 @@ from typing import Generic, TypeVar
 from wit_world.imports import penstock_connector_types as wire
 
 from .. import _connector, _host, config
-from . import interpreter
-from .errors import answer
+from ..http import _transport
+from . import interpreter, wasi_http
+from .errors import run_export
 from .host import RealHost
 
 C = TypeVar("C", bound=_connector.Connector)
@@ -27,16 +28,17 @@ class Exports(Generic[C]):
 
     def start(self, settings: str) -> None:
         _host.install(RealHost())
+        _transport.install(wasi_http)
         interpreter.resume()
-        type(self).connector = answer(
+        type(self).connector = run_export(
             lambda: _connector.open_connector(self.connector_type, json.loads(settings))
         )
 
     def tick(self) -> None:
-        answer(self.connector.tick)
+        run_export(self.connector.tick)
 
     def close(self) -> None:
-        answer(self.connector.close)
+        run_export(self.connector.close)
 
 
 def millis(seconds: float) -> int:

@@ -7,9 +7,7 @@ from wit_world.imports import penstock_connector_types as wire
 from .._errors import Unavailable
 from .._host import Level
 from ..context import Instance, Ordering
-from ..http import Request, Response
-from . import wasi_http
-from .errors import ask
+from .errors import call_import
 
 _ORDERINGS: dict[context.Ordering, Ordering] = {
     context.Ordering.UNORDERED: "unordered",
@@ -32,13 +30,13 @@ class RealHost:
         logging.log(logging.Level[level.upper()], str(message))
 
     def state_get(self, key: str) -> bytes | None:
-        return ask(lambda: state.get(key))
+        return call_import(lambda: state.get(key))
 
     def state_keys(self, prefix: str) -> list[str]:
-        return ask(lambda: state.keys(prefix))
+        return call_import(lambda: state.keys(prefix))
 
     def state_apply(self, changes: Mapping[str, bytes | None]) -> None:
-        ask(lambda: state.apply([wire.StateChange(*change) for change in changes.items()]))
+        call_import(lambda: state.apply([wire.StateChange(*change) for change in changes.items()]))
 
     def observe(self, name: str, value: float) -> None:
         metrics.observe(name, value)
@@ -53,6 +51,3 @@ class RealHost:
             topics=tuple(context.topics()),
             ordering=_ORDERINGS[context.requested_ordering()],
         )
-
-    def send(self, request: Request) -> Response:
-        return wasi_http.send(request)

@@ -3,7 +3,7 @@ from wit_world.imports import penstock_connector_types as wire
 
 from .._sink import Failure, Failures, Sink
 from .batch import decode
-from .errors import answer
+from .errors import run_export
 from .exports import Exports, millis
 
 
@@ -14,7 +14,7 @@ class Writer(Exports[Sink]):
 
     def write(self, batch: wire.Batch) -> list[writer.Failure]:
         failures = Failures()
-        answer(lambda: self.connector.write(decode(batch), failures))
+        run_export(lambda: self.connector.write(decode(batch), failures))
         return [
             writer.Failure(index, _disposition(failure), str(failure.reason))
             for index, failure in failures.items()

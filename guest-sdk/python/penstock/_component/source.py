@@ -3,7 +3,7 @@ from wit_world.imports import penstock_connector_types as wire
 
 from .._source import Reading, Readings, Source
 from .batch import encode
-from .errors import answer
+from .errors import run_export
 from .exports import Exports, millis
 
 
@@ -16,10 +16,10 @@ class Reader(Exports[Source]):
         return reader.SourceOptions(self.connector.stable_sequences)
 
     def read(self, max_wait_ms: int) -> reader.ReadOutcome:
-        return answer(lambda: _outcome(self._readings.next(max_wait_ms / 1000)))
+        return run_export(lambda: _outcome(self._readings.next(max_wait_ms / 1000)))
 
     def delivered(self, readings: int) -> None:
-        answer(lambda: self.connector.delivered(readings))
+        run_export(lambda: self.connector.delivered(readings))
 
 
 def _outcome(reading: Reading | float | None) -> reader.ReadOutcome:
