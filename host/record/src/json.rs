@@ -1,6 +1,7 @@
 //! The lossless `json` format: one record a line. docs/running.md describes it.
 
 use std::borrow::Cow;
+use std::fmt;
 
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
@@ -108,6 +109,15 @@ pub fn write(out: &mut Vec<u8>, record: Record<'_>, note: Option<&DeadLetterNote
     };
     serde_json::to_writer(&mut *out, &line).expect("text and numbers always serialize");
     out.push(b'\n');
+}
+
+/// A record prints as its line.
+impl fmt::Debug for Record<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut line = Vec::new();
+        write(&mut line, *self, None);
+        f.write_str(String::from_utf8_lossy(&line).trim_end())
+    }
 }
 
 /// Adds the line's record to the batch, or on an error nothing.

@@ -1,5 +1,3 @@
-use std::fmt;
-
 use crate::{Entry, Parts, Schema, Span};
 
 /// One record, borrowed from its batch.
@@ -85,13 +83,5 @@ impl PartialEq for Record<'_> {
             (record.key(), record.value(), times, origin, record.schema())
         };
         fields(self) == fields(other) && self.properties().eq(other.properties())
-    }
-}
-
-impl fmt::Debug for Record<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut line = Vec::new();
-        crate::json::write(&mut line, *self, None);
-        f.write_str(String::from_utf8_lossy(&line).trim_end())
     }
 }

@@ -12,8 +12,8 @@ use serde::Deserialize;
 use tokio::io::AsyncWriteExt;
 use tokio::process::Command;
 
+use crate::error::{RegistryError, Result, fail};
 use crate::reference::is_docker_hub;
-use crate::{RegistryError, Result, fail};
 
 const DOCKER_HUB_KEY: &str = "https://index.docker.io/v1/";
 /// A helper may wait for someone to unlock a key ring.

@@ -2,7 +2,7 @@ use std::fmt;
 
 use sha2::{Digest as _, Sha256};
 
-use crate::{Result, fail};
+use crate::error::{Result, fail};
 
 /// A SHA-256 hash. Prints as `sha256:` and 64 hexadecimal digits.
 #[derive(Clone, Debug, PartialEq, Eq)]

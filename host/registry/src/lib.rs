@@ -7,6 +7,7 @@ mod artifact;
 mod cache;
 mod credentials;
 mod digest;
+mod error;
 mod login;
 mod reference;
 mod session;
@@ -19,19 +20,10 @@ use bytesize::ByteSize;
 pub use crate::artifact::Component;
 use crate::cache::Cache;
 pub use crate::digest::Digest;
+pub use crate::error::RegistryError;
+use crate::error::{Result, fail};
 pub use crate::reference::Reference;
 use crate::session::{Access, Session};
-
-/// Names the cause and the fix, and never holds a credential.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct RegistryError(String);
-
-type Result<T> = std::result::Result<T, RegistryError>;
-
-fn fail<T>(message: impl Into<String>) -> Result<T> {
-    Err(RegistryError(message.into()))
-}
 
 pub struct Pulled {
     pub component: Vec<u8>,

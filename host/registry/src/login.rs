@@ -9,8 +9,8 @@ use reqwest::{Method, Response, StatusCode, Url};
 use serde_json::Value;
 
 use crate::credentials::Credential;
+use crate::error::{Result, fail};
 use crate::transport::{self, Authorization, Request, Transport};
-use crate::{Result, fail};
 
 const MAX_TOKEN_REPLY_BYTES: usize = 1 << 20;
 

@@ -5,7 +5,8 @@ use std::str::FromStr;
 
 use reqwest::Url;
 
-use crate::{Digest, RegistryError, Result, fail};
+use crate::Digest;
+use crate::error::{RegistryError, Result, fail};
 
 const FORM: &str = "write oci://REGISTRY/REPOSITORY:TAG, with @sha256:… to pin it";
 const MAX_REPOSITORY_BYTES: usize = 255;

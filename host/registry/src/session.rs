@@ -7,9 +7,10 @@ use serde_json::Value;
 
 use crate::artifact::MANIFEST_TYPE;
 use crate::credentials::{self, Credential};
+use crate::error::{Result, fail};
 use crate::login::Login;
 use crate::transport::{self, Authorization, Request, Transport};
-use crate::{Digest, Reference, Result, fail};
+use crate::{Digest, Reference};
 
 /// The size that the distribution specification asks every client to take.
 const MAX_MANIFEST_BYTES: usize = 4 << 20;

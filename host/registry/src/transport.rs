@@ -11,7 +11,7 @@ use reqwest::header::{ACCEPT, AUTHORIZATION, CONTENT_LENGTH, CONTENT_TYPE, Heade
 use reqwest::{Client, Method, Response, Url, redirect};
 use tokio::time::timeout;
 
-use crate::{RegistryError, Result, fail};
+use crate::error::{RegistryError, Result, fail};
 
 const CONNECT_TIME_LIMIT: Duration = Duration::from_secs(10);
 /// The longest wait for an answer, and for each further piece of it.

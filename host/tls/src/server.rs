@@ -6,7 +6,6 @@ use std::sync::Arc;
 use rustls::server::WebPkiClientVerifier;
 use rustls::{RootCertStore, ServerConfig};
 
-use crate::store::Store;
 use crate::{Material, TlsError, provider};
 
 pub struct ServerSettings {
@@ -26,7 +25,7 @@ impl ServerSettings {
             None => WebPkiClientVerifier::no_client_auth(),
             Some(path) => {
                 let mut roots = RootCertStore::empty();
-                let store = Store::trust(&Material::File(path.clone()), None)?;
+                let store = Material::File(path.clone()).trust_store(None)?;
                 roots.add_parsable_certificates(store.certificates);
                 let mut verifier =
                     WebPkiClientVerifier::builder_with_provider(roots.into(), provider.clone());
@@ -38,8 +37,7 @@ impl ServerSettings {
                 })?
             }
         };
-        let read =
-            |path: &PathBuf, role| Store::identity(&Material::File(path.clone()), None, role);
+        let read = |path: &PathBuf, role| Material::File(path.clone()).identity(None, role);
         let certificates = read(&self.certificate, "certificate")?.certificates;
         let no_key = || TlsError(format!("{} holds no private key", self.key.display()));
         let key = read(&self.key, "key")?.key.ok_or_else(no_key)?;

@@ -1,6 +1,7 @@
 //! Handshakes in memory, with stores made by Java's `keytool` and by `openssl`.
 
 use std::process::Command;
+use std::sync::Arc;
 
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 use rustls::pki_types::PrivatePkcs8KeyDer;

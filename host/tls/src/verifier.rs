@@ -9,7 +9,6 @@ use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
 use rustls::{DigitallySignedStruct, Error, RootCertStore, SignatureScheme};
 
-use crate::store::Store;
 use crate::{TlsError, TlsSettings};
 
 static SYSTEM_ROOTS: LazyLock<RootCertStore> = LazyLock::new(|| {
@@ -35,7 +34,7 @@ impl Verifier {
     ) -> Result<Self, TlsError> {
         let (mut roots, mut trusted) = (None, Vec::new());
         if let Some(material) = &settings.trust_store {
-            trusted = Store::trust(material, settings.trust_store_password.as_ref())?.certificates;
+            trusted = material.trust_store(settings.trust_store_password.as_ref())?.certificates;
             let roots = roots.insert(RootCertStore::empty());
             if roots.add_parsable_certificates(trusted.iter().cloned()).0 == 0 {
                 return Err(TlsError("the trust store holds no usable certificate".into()));

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use super::Section;
+use super::section::Section;
 use crate::{
     DirGrant, Grants, NetGrant, SecretSource, SecretSpec, SpecError, is_secret_name,
     parse_document, scalar_text,

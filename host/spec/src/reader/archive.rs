@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::Section;
+use super::section::Section;
 use crate::{Archive, SpecError};
 
 impl Archive {

@@ -2,6 +2,7 @@
 
 mod access;
 mod archive;
+mod reasons;
 mod section;
 mod sink;
 mod source;
@@ -11,6 +12,7 @@ mod tests;
 use std::path::Path;
 
 use bytesize::ByteSize;
+use reasons::NO_JAVA;
 use section::{Section, Warnings};
 
 use crate::document::read_number;
@@ -18,9 +20,6 @@ use crate::{Config, ConnectorId, ConnectorSpec, Guarantee, Kind, SpecError};
 
 const MAX_PARALLELISM: u32 = 10_000;
 const MAX_NAME_LENGTH: usize = 200;
-const NO_JAVA: &str = "a component has no Java classes";
-const NO_ENCRYPTION: &str =
-    "Penstock has no end-to-end encryption, and will not run without it silently";
 
 impl ConnectorSpec {
     /// Also returns a warning for each key that is not acted on. Relative paths start from `base_dir`.

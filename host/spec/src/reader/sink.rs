@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use super::{NO_ENCRYPTION, NO_JAVA, Section};
+use super::reasons::{NO_ENCRYPTION, NO_JAVA};
+use super::section::Section;
 use crate::{Guarantee, Input, Ordering, SinkSettings, SpecError, SubscriptionPosition};
 
 pub(super) const KEYS: &[&str] = &[

@@ -1,6 +1,7 @@
 //! The keys that only a source has.
 
-use super::{NO_ENCRYPTION, NO_JAVA, Section};
+use super::reasons::{NO_ENCRYPTION, NO_JAVA};
+use super::section::Section;
 use crate::{Batching, Compression, SourceSettings, SpecError};
 
 pub(super) const KEYS: &[&str] = &[
