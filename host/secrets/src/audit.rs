@@ -20,7 +20,7 @@ const FORMAT_VERSION: u32 = 1;
 const MAX_GUEST_TEXTS: usize = 200;
 const LONGEST_GUEST_TEXT: usize = 200;
 const OTHERS: &str = "(others)";
-const REMINDER: Duration = Duration::from_secs(3600);
+const REPEAT_USAGE_AFTER: Duration = Duration::from_secs(3600);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Denial {
@@ -47,12 +47,12 @@ struct Subject {
 
 #[derive(Default)]
 struct History {
-    seen: HashMap<Event, Tally>,
+    seen: HashMap<Event, Occurrences>,
     guest_texts: usize,
     scrubber: Scrubber,
 }
 
-struct Tally {
+struct Occurrences {
     count: u64,
     revision: u64,
     written: Instant,
@@ -212,14 +212,15 @@ impl Instance {
     /// after each rotation and once an hour, neither of which a guest can bring about.
     fn count(&self, history: &mut History, event: Event, revision: Option<u64>) {
         let now = Instant::now();
-        let first = Tally { count: 0, revision: revision.unwrap_or(0), written: now };
-        let tally = history.seen.entry(event.clone()).or_insert(first);
-        tally.count += 1;
-        let is_news = revision
-            .is_some_and(|revision| revision != tally.revision || now >= tally.written + REMINDER);
-        if is_news || 10u64.pow(tally.count.ilog10()) == tally.count {
-            (tally.revision, tally.written) = (revision.unwrap_or(0), now);
-            self.write(&event, tally.count);
+        let first = Occurrences { count: 0, revision: revision.unwrap_or(0), written: now };
+        let seen = history.seen.entry(event.clone()).or_insert(first);
+        seen.count += 1;
+        let is_due = revision.is_some_and(|revision| {
+            revision != seen.revision || now >= seen.written + REPEAT_USAGE_AFTER
+        });
+        if is_due || 10u64.pow(seen.count.ilog10()) == seen.count {
+            (seen.revision, seen.written) = (revision.unwrap_or(0), now);
+            self.write(&event, seen.count);
         }
     }
 

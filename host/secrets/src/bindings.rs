@@ -102,13 +102,13 @@ pub(crate) fn weaknesses(bindings: &BTreeMap<String, Binding>) -> Vec<String> {
             }
             _ => {}
         }
-        let is_open_twin =
+        let is_unsealed_copy =
             |(_, other): &(_, &Binding)| other.seal.is_none() && other.value == binding.value;
-        if let Some((twin, _)) =
-            binding.seal.as_ref().and_then(|_| bindings.iter().find(is_open_twin))
+        if let Some((copy, _)) =
+            binding.seal.as_ref().and_then(|_| bindings.iter().find(is_unsealed_copy))
         {
             warnings.push(format!(
-                "secret `{name}` is sealed, but `{twin}` hands the connector the same value"
+                "secret `{name}` is sealed, but `{copy}` hands the connector the same value"
             ));
         }
     }
@@ -116,7 +116,7 @@ pub(crate) fn weaknesses(bindings: &BTreeMap<String, Binding>) -> Vec<String> {
 }
 
 /// A value, and the parts of it that a connector may print alone: a URL's password, JSON's strings.
-pub(crate) fn telltales(value: &Secret) -> Vec<Secret> {
+pub(crate) fn parts_to_scrub(value: &Secret) -> Vec<Secret> {
     let mut parts = vec![value.clone()];
     parts.extend(credentials_in(value.text().unwrap_or_default()));
     if let Ok(json) = serde_json::from_slice(value.expose()).map(SecretJson) {

@@ -10,21 +10,12 @@ use serde_json::Value;
 use tokio::sync::watch;
 
 use crate::audit::Event;
-use crate::bindings::{Binding, bind, telltales, weaknesses};
-use crate::config::{Filling, Filter, Template, take_tls_settings};
+use crate::bindings::{Binding, bind, parts_to_scrub, weaknesses};
+use crate::config::{Filter, Replacement, ResolveOptions, Template, take_tls_settings};
 use crate::provider::Listener;
 use crate::sealed::Header;
 use crate::secret::SecretJson;
 use crate::{Auditor, GetSecretError, Providers, Scrubber, Secret, SecretsError, lock};
-
-#[derive(Clone, Copy, Debug, Default)]
-pub struct ResolveOptions {
-    /// A reference that nothing answers is an error in any field.
-    pub strict: bool,
-    pub ignore_unknown_fields: bool,
-    /// An undeclared name is read from the environment. Only for a config that the operator wrote.
-    pub environment_fallback: bool,
-}
 
 /// What one instance is opened with.
 #[derive(Debug)]
@@ -228,11 +219,11 @@ impl ConnectorSecrets {
         }
         let lookup = |name: &str| {
             let binding = bindings.get(name)?;
-            binding.seal.as_ref().map(Filling::Sealed).or(binding
+            binding.seal.as_ref().map(Replacement::Sealed).or(binding
                 .value
                 .as_ref()
                 .ok()
-                .map(Filling::Value))
+                .map(Replacement::Value))
         };
         self.template.fill(&lookup, warnings)
     }
@@ -250,7 +241,7 @@ impl ConnectorSecrets {
     /// Calls `act` with each scrubber that must know the binding's value, and each part of it.
     fn scrubbed_for(&self, binding: &Binding, act: impl Fn(&Scrubber, &Secret)) {
         let replies = self.reply_scrubber.as_ref().filter(|_| binding.seal.is_some());
-        for part in binding.value.iter().flat_map(telltales) {
+        for part in binding.value.iter().flat_map(parts_to_scrub) {
             [&self.scrubber, self.providers.scrubber()]
                 .into_iter()
                 .chain(replies)

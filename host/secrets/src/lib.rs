@@ -15,8 +15,8 @@ mod tests;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use audit::{AuditLog, Auditor, Change, Denial};
-pub use config::Outline;
-pub use connector::{ConnectorSecrets, ResolveOptions, Resolved};
+pub use config::{Outline, ResolveOptions};
+pub use connector::{ConnectorSecrets, Resolved};
 pub use error::{GetSecretError, SecretsError};
 pub use provider::{ProviderChoice, ProviderOptions, Providers, read_beneath};
 pub use scrub::{REDACTED, SHORTEST_SCRUBBED, Scrubber, StreamScrubber};

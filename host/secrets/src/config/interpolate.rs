@@ -4,7 +4,8 @@ use penstock_spec::SpecError;
 use serde_json::Value;
 
 use super::reference::{Filter, Piece, Reference, pieces};
-use super::{Place, Template, each_scalar};
+use super::scalars::{Place, each_scalar};
+use super::template::Template;
 use crate::sealed::Seal;
 use crate::secret::{SecretBuffer, SecretJson};
 use crate::{Secret, SecretsError};
@@ -12,13 +13,13 @@ use crate::{Secret, SecretsError};
 const MAX_FILLED_BYTES: usize = 16 << 20;
 
 /// What a name stands for.
-pub(crate) enum Filling<'a> {
+pub(crate) enum Replacement<'a> {
     Value(&'a Secret),
     Sealed(&'a Seal),
 }
 
 struct Interpolation<'a, 'f> {
-    lookup: &'a dyn Fn(&str) -> Option<Filling<'f>>,
+    lookup: &'a dyn Fn(&str) -> Option<Replacement<'f>>,
     strict: bool,
     warnings: &'a mut Vec<String>,
     filled_bytes: usize,
@@ -29,7 +30,7 @@ struct Interpolation<'a, 'f> {
 impl Template {
     pub fn fill<'f>(
         &self,
-        lookup: &dyn Fn(&str) -> Option<Filling<'f>>,
+        lookup: &dyn Fn(&str) -> Option<Replacement<'f>>,
         warnings: &mut Vec<String>,
     ) -> Result<SecretJson, SecretsError> {
         let mut config = SecretJson(self.config.0.clone());
@@ -100,8 +101,8 @@ impl Interpolation<'_, '_> {
             return refuse("has a reference inside a fallback; references do not nest".into());
         }
         let text = match ((self.lookup)(name), reference.fallback) {
-            (Some(Filling::Value(value)), _) => filter.encode(value),
-            (Some(Filling::Sealed(seal)), _) => {
+            (Some(Replacement::Value(value)), _) => filter.encode(value),
+            (Some(Replacement::Sealed(seal)), _) => {
                 let Some(placeholder) =
                     seal.placeholder(filter).filter(|_| place.field.tls_role().is_none())
                 else {

@@ -7,7 +7,8 @@ use serde_json::Value;
 
 use super::redact::redact;
 use super::reference::{Piece, pieces};
-use super::{Template, each_scalar};
+use super::scalars::each_scalar;
+use super::template::Template;
 use crate::{REDACTED, ResolveOptions, SecretsError};
 
 pub struct Outline {

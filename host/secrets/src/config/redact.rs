@@ -7,7 +7,8 @@ use serde_json::Value;
 
 use super::embedded::{AUTH_SCHEMES, credential_spans, credentials_in};
 use super::reference::{Piece, pieces};
-use super::{Template, each_scalar};
+use super::scalars::each_scalar;
+use super::template::Template;
 use crate::{REDACTED, Secret};
 
 /// Shorter text beside a reference is a separator or a word like `user=`.

@@ -11,9 +11,8 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::process::{Child, Command};
 use zeroize::Zeroizing;
 
-use super::MAX_VALUE_BYTES;
-use super::feed::{Fault, Reader, Values, single};
 use super::file::as_typed;
+use super::reader::{Fault, MAX_VALUE_BYTES, Reader, Values, single};
 use crate::Secret;
 use crate::secret::SecretBuffer;
 
@@ -39,7 +38,7 @@ impl Program {
         Self { program, request }
     }
 
-    async fn converse(&self, child: &mut Child) -> io::Result<(ExitStatus, Secret)> {
+    async fn exchange(&self, child: &mut Child) -> io::Result<(ExitStatus, Secret)> {
         let Request { name, path, key } = &self.request;
         let request = json!({"version": PROTOCOL_VERSION, "name": name, "path": path, "key": key});
         if let Some(mut stdin) = child.stdin.take() {
@@ -72,8 +71,8 @@ impl Reader for Program {
                 "it cannot be started ({error}); name one executable, with no arguments"
             ))
         })?;
-        let mut group = Group(child);
-        let outcome = tokio::time::timeout(TIME_LIMIT, self.converse(&mut group.0)).await;
+        let mut group = ProcessGroup(child);
+        let outcome = tokio::time::timeout(TIME_LIMIT, self.exchange(&mut group.0)).await;
         let (status, output) = outcome
             .map_err(|_| {
                 Fault::Outage(format!("it did not finish within {} s", TIME_LIMIT.as_secs()))
@@ -95,9 +94,9 @@ impl Reader for Program {
 }
 
 /// Ends a program that has not finished, and whatever it started.
-struct Group(Child);
+struct ProcessGroup(Child);
 
-impl Drop for Group {
+impl Drop for ProcessGroup {
     fn drop(&mut self) {
         // A child that was waited for has no id, so a reused one is never signalled.
         if let Some(leader) = self.0.id().and_then(|id| Pid::from_raw(id.try_into().ok()?)) {

@@ -9,8 +9,7 @@ use cap_std::fs::{Dir, OpenOptions, OpenOptionsExt};
 use penstock_spec::decode_utf16;
 use rustix::fs::OFlags;
 
-use super::MAX_VALUE_BYTES;
-use super::feed::{Fault, Reader, Values, single};
+use super::reader::{Fault, MAX_VALUE_BYTES, Reader, Values, single};
 use crate::Secret;
 use crate::secret::SecretBuffer;
 

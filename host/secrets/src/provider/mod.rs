@@ -1,70 +1,39 @@
-//! Where values come from. Connectors that name the same place share one feed from it.
+//! Where values come from. Connectors that name the same place share what is read from it.
 
+mod environment;
 mod exec;
-mod feed;
 mod file;
+mod options;
+mod reader;
+mod source;
 mod vault;
+mod watched;
 
 use std::collections::HashMap;
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
-use std::str::FromStr;
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 use std::time::Duration;
 
 use penstock_spec::SecretSource;
 use tokio::sync::watch;
 
-pub(crate) use feed::Listener;
-use feed::{Feed, Reader};
+use environment::Environment;
 pub use file::read_beneath;
+pub use options::{ProviderChoice, ProviderOptions};
+use reader::Reader;
+pub(crate) use source::Source;
+use source::SourceValue;
+pub(crate) use watched::Listener;
+use watched::WatchedValues;
 
-use crate::{Scrubber, Secret, lock};
+use crate::{Scrubber, lock};
 
-const MAX_VALUE_BYTES: usize = 1 << 20;
 const CLOSE_TIME_LIMIT: Duration = Duration::from_secs(15);
 
-/// What reads Pulsar's `{path, key}` secrets.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub enum ProviderChoice {
-    #[default]
-    Env,
-    File,
-    Vault,
-    Exec(PathBuf),
-}
-
-impl FromStr for ProviderChoice {
-    type Err = String;
-
-    fn from_str(typed: &str) -> Result<Self, String> {
-        match (typed, typed.strip_prefix("exec:")) {
-            ("env", _) => Ok(Self::Env),
-            ("file", _) => Ok(Self::File),
-            ("vault", _) => Ok(Self::Vault),
-            (_, Some(program)) if !program.is_empty() => Ok(Self::Exec(program.into())),
-            _ => Err("expected env, file, vault or exec:PROGRAM".into()),
-        }
-    }
-}
-
-#[derive(Clone, Debug)]
-pub struct ProviderOptions {
-    pub default_provider: ProviderChoice,
-    /// How often to look for a new value. With zero, only leases and tokens are kept up.
-    pub refresh: Duration,
-}
-
-impl Default for ProviderOptions {
-    fn default() -> Self {
-        Self { default_provider: ProviderChoice::Env, refresh: Duration::from_secs(30) }
-    }
-}
-
-type Environment = Arc<dyn Fn(&str) -> Option<OsString> + Send + Sync>;
 /// Locked during the first read, so that connectors that start together make one request.
-type Slot = Arc<tokio::sync::Mutex<Weak<Feed>>>;
+type WatchedEntry = Arc<tokio::sync::Mutex<Weak<WatchedValues>>>;
 
 /// One for the process. Clones share everything.
 #[derive(Clone)]
@@ -75,8 +44,8 @@ struct Shared {
     scrubber: Scrubber,
     environment: Environment,
     vault: OnceLock<Result<Arc<vault::Session>, String>>,
-    feeds: Mutex<HashMap<Place, Slot>>,
-    /// Each feed's task holds a receiver until it has given back its leases.
+    watched: Mutex<HashMap<Place, WatchedEntry>>,
+    /// Each watcher's task holds a receiver until it has given back its leases.
     closing: watch::Sender<bool>,
 }
 
@@ -85,34 +54,6 @@ enum Place {
     File { path: PathBuf, raw: bool, beneath: Option<PathBuf> },
     Vault(String),
     Exec(exec::Request),
-}
-
-/// Where one secret's value comes from.
-pub(crate) struct Source {
-    pub provider: &'static str,
-    /// For people: `the file /run/pw`.
-    pub origin: String,
-    supply: Supply,
-}
-
-enum Supply {
-    Fixed(Result<Secret, String>),
-    Feed { feed: Arc<Feed>, key: String },
-}
-
-impl Source {
-    pub fn current(&self) -> Result<Secret, String> {
-        match &self.supply {
-            Supply::Fixed(value) => value.clone(),
-            Supply::Feed { feed, key } => feed.value(key),
-        }
-    }
-
-    pub fn notify(&self, listener: Weak<impl Listener + 'static>) {
-        if let Supply::Feed { feed, .. } = &self.supply {
-            feed.notify(listener);
-        }
-    }
 }
 
 impl Providers {
@@ -133,7 +74,7 @@ impl Providers {
                 scrubber,
                 environment: Arc::new(environment),
                 vault: OnceLock::new(),
-                feeds: Mutex::default(),
+                watched: Mutex::default(),
                 closing: watch::Sender::new(false),
             }),
             None,
@@ -183,67 +124,69 @@ impl Providers {
                     let request =
                         exec::Request { name: name.into(), path: path.clone(), key: key.clone() };
                     let reader = exec::Program::new(program.clone(), request.clone());
-                    let supply = self.feed(Place::Exec(request), "", reader).await;
+                    let value = self.watch(Place::Exec(request), "", reader).await;
                     Source {
                         provider: "exec",
                         origin: format!("the program {}", program.display()),
-                        supply,
+                        value,
                     }
                 }
             },
             SecretSource::ClearText(text) => {
-                let supply = Supply::Fixed(Ok(text.as_bytes().into()));
-                Source { provider: "clear-text", origin: "clear text in the spec".into(), supply }
+                let value = SourceValue::Fixed(Ok(text.as_bytes().into()));
+                Source { provider: "clear-text", origin: "clear text in the spec".into(), value }
             }
         }
     }
 
     pub(crate) fn variable(&self, name: &str) -> Source {
         let value = (self.0.environment)(name).map(|value| value.into_vec().into());
-        let supply = Supply::Fixed(value.ok_or_else(|| "it is not set".into()));
-        Source { provider: "env", origin: format!("the environment variable {name}"), supply }
+        let value = SourceValue::Fixed(value.ok_or_else(|| "it is not set".into()));
+        Source { provider: "env", origin: format!("the environment variable {name}"), value }
     }
 
     async fn file(&self, path: PathBuf, raw: bool) -> Source {
         let origin = format!("the file {}", path.display());
         let reader = file::SecretFile::new(path.clone(), raw, self.1.clone());
         let place = Place::File { path, raw, beneath: self.1.clone() };
-        Source { provider: "file", origin, supply: self.feed(place, "", reader).await }
+        Source { provider: "file", origin, value: self.watch(place, "", reader).await }
     }
 
     async fn vault(&self, path: &str, key: &str) -> Source {
         let path = path.trim_matches('/');
         let connect =
             || vault::Session::new(&self.0.environment, self.0.scrubber.clone()).map(Arc::new);
-        let supply = match self.0.vault.get_or_init(connect) {
+        let value = match self.0.vault.get_or_init(connect) {
             Ok(session) => {
                 let reader = vault::VaultPath::new(session.clone(), path);
-                self.feed(Place::Vault(path.into()), key, reader).await
+                self.watch(Place::Vault(path.into()), key, reader).await
             }
-            Err(cause) => Supply::Fixed(Err(cause.clone())),
+            Err(cause) => SourceValue::Fixed(Err(cause.clone())),
         };
-        Source { provider: "vault", origin: format!("Vault ({path}#{key})"), supply }
+        Source { provider: "vault", origin: format!("Vault ({path}#{key})"), value }
     }
 
-    async fn feed(&self, place: Place, key: &str, reader: impl Reader) -> Supply {
-        let slot = {
-            let mut feeds = lock(&self.0.feeds);
-            let is_live =
-                |slot: &Slot| slot.try_lock().map_or(true, |feed| feed.strong_count() > 0);
-            feeds.retain(|_, slot| Arc::strong_count(slot) > 1 || is_live(slot));
-            feeds.entry(place).or_default().clone()
+    async fn watch(&self, place: Place, key: &str, reader: impl Reader) -> SourceValue {
+        let entry = {
+            let mut watched = lock(&self.0.watched);
+            let is_live = |entry: &WatchedEntry| {
+                entry.try_lock().map_or(true, |values| values.strong_count() > 0)
+            };
+            watched.retain(|_, entry| Arc::strong_count(entry) > 1 || is_live(entry));
+            watched.entry(place).or_default().clone()
         };
-        let mut slot = slot.lock().await;
-        let feed = match slot.upgrade() {
-            Some(feed) => feed,
-            None => match Feed::start(reader, self.0.options.refresh, self.0.closing.subscribe())
-                .await
-            {
-                Ok(feed) => feed,
-                Err(cause) => return Supply::Fixed(Err(cause)),
-            },
+        let mut entry = entry.lock().await;
+        let Shared { options, closing, .. } = &*self.0;
+        let values = match entry.upgrade() {
+            Some(values) => values,
+            None => {
+                match WatchedValues::start(reader, options.refresh, closing.subscribe()).await {
+                    Ok(values) => values,
+                    Err(cause) => return SourceValue::Fixed(Err(cause)),
+                }
+            }
         };
-        *slot = Arc::downgrade(&feed);
-        Supply::Feed { feed, key: key.into() }
+        *entry = Arc::downgrade(&values);
+        SourceValue::Watched { values, key: key.into() }
     }
 }

@@ -1,6 +1,5 @@
 //! Keeps the values of one place current for as long as a connector uses them.
 
-use std::collections::BTreeMap;
 use std::future::pending;
 use std::pin::pin;
 use std::sync::{Arc, Mutex, Weak};
@@ -9,60 +8,25 @@ use std::time::Duration;
 use tokio::sync::{oneshot, watch};
 use tokio::time::{Instant, sleep_until};
 
+use super::reader::{Fault, Reader, Values};
 use crate::{Secret, lock};
 
 /// The longest wait before a revoked value is looked for again: its connector is down meanwhile.
 const RECOVERY_INTERVAL: Duration = Duration::from_secs(5);
 const SHORTEST_WAIT: Duration = Duration::from_millis(20);
 
-/// By key. A place with one value has it under the empty key.
-pub(super) type Values = BTreeMap<String, Secret>;
-
-pub(super) fn single(value: Secret) -> Values {
-    Values::from([(String::new(), value)])
-}
-
-pub(super) enum Fault {
-    /// The provider did not answer, which says nothing against the last value.
-    Outage(String),
-    /// The provider answered that the value is gone, or no longer ours.
-    Revoked(String),
-}
-
-pub(super) trait Reader: Send + 'static {
-    /// For the log.
-    fn place(&self) -> String;
-
-    /// Without `look`, only upkeep is due. Returns nothing where the last values stand.
-    fn read(&mut self, look: bool) -> impl Future<Output = Result<Option<Values>, Fault>> + Send;
-
-    /// When `read` must be called, whatever the refresh interval.
-    fn upkeep_due(&self) -> Option<Instant> {
-        None
-    }
-
-    /// When the last values stop working.
-    fn expiry(&self) -> Option<Instant> {
-        None
-    }
-
-    fn close(&mut self) -> impl Future<Output = ()> + Send {
-        async {}
-    }
-}
-
 pub(crate) trait Listener: Send + Sync {
     fn changed(&self);
 }
 
-pub(super) struct Feed {
+pub(super) struct WatchedValues {
     values: Mutex<Result<Values, String>>,
     listeners: Mutex<Vec<Weak<dyn Listener>>>,
     /// Dropping this ends the task.
     _in_use: oneshot::Sender<()>,
 }
 
-impl Feed {
+impl WatchedValues {
     pub async fn start(
         mut reader: impl Reader,
         refresh: Duration,
@@ -73,10 +37,10 @@ impl Feed {
             Err(Fault::Outage(cause) | Fault::Revoked(cause)) => return Err(cause),
         };
         let (_in_use, mut unused) = oneshot::channel();
-        let feed =
+        let watched =
             Arc::new(Self { values: Ok(values).into(), listeners: Mutex::default(), _in_use });
         let mut watcher =
-            Watcher { feed: Arc::downgrade(&feed), reader, refresh, in_outage: false };
+            Watcher { watched: Arc::downgrade(&watched), reader, refresh, in_outage: false };
         tokio::spawn(async move {
             let mut next_look = watcher.next_look();
             loop {
@@ -102,7 +66,7 @@ impl Feed {
             watcher.reader.close().await;
             drop(closing);
         });
-        Ok(feed)
+        Ok(watched)
     }
 
     pub fn value(&self, key: &str) -> Result<Secret, String> {
@@ -134,7 +98,7 @@ impl Feed {
 }
 
 struct Watcher<R> {
-    feed: Weak<Feed>,
+    watched: Weak<WatchedValues>,
     reader: R,
     refresh: Duration,
     in_outage: bool,
@@ -142,7 +106,7 @@ struct Watcher<R> {
 
 impl<R: Reader> Watcher<R> {
     fn has_values(&self) -> bool {
-        self.feed.upgrade().is_some_and(|feed| lock(&feed.values).is_ok())
+        self.watched.upgrade().is_some_and(|watched| lock(&watched.values).is_ok())
     }
 
     fn pending_expiry(&self) -> Option<Instant> {
@@ -157,7 +121,8 @@ impl<R: Reader> Watcher<R> {
 
     async fn read(&mut self, look: bool) {
         let (place, expiry) = (self.reader.place(), self.pending_expiry());
-        let publish = |values| self.feed.upgrade().inspect(|feed| feed.publish(&place, values));
+        let publish =
+            |values| self.watched.upgrade().inspect(|watched| watched.publish(&place, values));
         let mut reading = pin!(self.reader.read(look));
         let result = tokio::select! {
             biased;

@@ -3,13 +3,14 @@
 //! The search is plain comparison, not an automaton, so that every copy of a secret can be wiped.
 
 mod forms;
+mod patterns;
 mod stream;
 
 use std::collections::{HashMap, VecDeque};
 use std::sync::{Arc, Mutex};
 
 pub(crate) use forms::url_encoded;
-use stream::Patterns;
+use patterns::Patterns;
 pub use stream::StreamScrubber;
 
 use crate::{Secret, lock};

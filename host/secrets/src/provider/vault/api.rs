@@ -10,7 +10,8 @@ use reqwest::header::{HeaderMap, HeaderValue};
 use reqwest::{Client, Response, StatusCode, Url, redirect};
 use serde_json::Value;
 
-use super::{Variables, VaultError};
+use super::error::VaultError;
+use super::variables::Variables;
 use crate::Secret;
 use crate::secret::{SecretBuffer, SecretJson};
 

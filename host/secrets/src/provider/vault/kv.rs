@@ -2,9 +2,10 @@
 
 use serde_json::Value;
 
-use super::{Session, VaultError};
+use super::error::VaultError;
+use super::session::Session;
 use crate::Secret;
-use crate::provider::feed::Values;
+use crate::provider::reader::Values;
 
 #[derive(Clone)]
 pub(super) struct Route {

@@ -5,22 +5,22 @@ use std::sync::Arc;
 use serde_json::{Value, json};
 use tokio::time::Instant;
 
-use super::life::Life;
-use super::session::Token;
-use super::{Session, VaultError};
+use super::error::VaultError;
+use super::session::{Session, Token};
+use super::validity::Validity;
 
 pub(super) struct Lease {
     id: String,
-    pub life: Life,
+    pub validity: Validity,
     /// Vault revokes a lease when the token that made it ends.
     token: Arc<Token>,
 }
 
 #[derive(PartialEq)]
-pub(super) enum Standing {
-    Good,
-    Ending,
-    Gone,
+pub(super) enum LeaseStatus {
+    Valid,
+    Expiring,
+    Ended,
 }
 
 impl Lease {
@@ -28,13 +28,13 @@ impl Lease {
         let id = reply["lease_id"].as_str().filter(|id| !id.is_empty())?.into();
         Some(Self {
             id,
-            life: Life::new(asked, &reply["lease_duration"], &reply["renewable"]),
+            validity: Validity::new(asked, &reply["lease_duration"], &reply["renewable"]),
             token,
         })
     }
 
     pub fn expiry(&self) -> Option<Instant> {
-        self.life.expiry.into_iter().chain(self.token.life().expiry).min()
+        self.validity.expiry.into_iter().chain(self.token.validity().expiry).min()
     }
 
     /// Renews the lease if that is due. With `look`, also asks whether someone has revoked it.
@@ -42,30 +42,34 @@ impl Lease {
         &mut self,
         session: &Session,
         mut look: bool,
-    ) -> Result<Standing, VaultError> {
+    ) -> Result<LeaseStatus, VaultError> {
         if self.expiry().is_some_and(|expiry| expiry <= Instant::now()) {
-            return Ok(Standing::Gone);
+            return Ok(LeaseStatus::Ended);
         }
         let request = json!({ "lease_id": self.id });
-        if self.life.is_due() && self.life.is_renewable {
+        if self.validity.is_due() && self.validity.is_renewable {
             let asked = Instant::now();
             match session.call("sys/leases/renew", Some(&request)).await {
                 Ok((reply, _)) => {
-                    self.life.renew(asked, &reply.0["lease_duration"], &reply.0["renewable"])
+                    self.validity.renew(asked, &reply.0["lease_duration"], &reply.0["renewable"])
                 }
                 Err(error) if error.is_outage() => return Err(error),
-                Err(_) => (self.life.is_renewable, look) = (false, true),
+                Err(_) => (self.validity.is_renewable, look) = (false, true),
             }
         }
         if look {
             match session.call("sys/leases/lookup", Some(&request)).await {
                 Ok(_) | Err(VaultError::Denied(_)) => {}
                 Err(error) if error.is_outage() => return Err(error),
-                Err(_) => return Ok(Standing::Gone),
+                Err(_) => return Ok(LeaseStatus::Ended),
             }
         }
         let has_current_token = Arc::ptr_eq(&self.token, &session.token().await?);
-        Ok(if has_current_token && !self.life.is_due() { Standing::Good } else { Standing::Ending })
+        Ok(if has_current_token && !self.validity.is_due() {
+            LeaseStatus::Valid
+        } else {
+            LeaseStatus::Expiring
+        })
     }
 
     pub async fn revoke(&self, session: &Session) -> Result<(), VaultError> {

@@ -4,14 +4,15 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use super::{Variables, VaultError};
+use super::error::VaultError;
+use super::variables::Variables;
 use crate::Secret;
 use crate::provider::file::{as_typed, read_file};
 use crate::secret::SecretJson;
 
 const SERVICE_ACCOUNT_TOKEN: &str = "/var/run/secrets/kubernetes.io/serviceaccount/token";
 /// Each of these chooses a way to log in.
-const CHOOSERS: [&str; 5] =
+const LOGIN_VARIABLES: [&str; 5] =
     ["VAULT_TOKEN", "VAULT_TOKEN_FILE", "VAULT_ROLE_ID", "VAULT_KUBERNETES_ROLE", "VAULT_JWT_ROLE"];
 
 pub(super) enum Credential {
@@ -36,8 +37,10 @@ pub(super) struct Role {
 
 impl Login {
     pub fn new(variables: &Variables) -> Result<Self, String> {
-        let chosen: Vec<_> =
-            CHOOSERS.into_iter().filter_map(|name| Some((name, variables.text(name)?))).collect();
+        let chosen: Vec<_> = LOGIN_VARIABLES
+            .into_iter()
+            .filter_map(|name| Some((name, variables.text(name)?)))
+            .collect();
         let file = |name| variables.path(name).map(Credential::File);
         let given = |name| variables.text(name).map(|text| Credential::Given(text.into()));
         let role = |mount: &str, role, proof_key, proof| {
@@ -84,7 +87,7 @@ impl Login {
     pub fn refusal(&self) -> VaultError {
         VaultError::Login(match self {
             Self::Token(Credential::Absent) => {
-                format!("no login is set up; set one of {}", CHOOSERS.join(", "))
+                format!("no login is set up; set one of {}", LOGIN_VARIABLES.join(", "))
             }
             Self::Token(Credential::Given(_)) => "VAULT_TOKEN is wrong, expired or revoked".into(),
             Self::Token(Credential::File(path)) => {

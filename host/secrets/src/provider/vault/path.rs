@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+use super::error::VaultError;
 use super::kv::Route;
-use super::lease::{Lease, Standing};
-use super::{Session, VaultError};
-use crate::provider::feed::{Fault, Reader, Values};
+use super::lease::{Lease, LeaseStatus};
+use super::session::Session;
+use crate::provider::reader::{Fault, Reader, Values};
 
 /// Vault takes a moment to act on an expiry, so a lease that has only just ended is still revoked.
 const EXPIRY_LAG: Duration = Duration::from_secs(5);
@@ -61,12 +62,12 @@ impl VaultPath {
             return Ok(if look { Some(self.fetch().await?) } else { None });
         };
         match lease.keep_up(&self.session, look).await? {
-            Standing::Good => Ok(None),
+            LeaseStatus::Valid => Ok(None),
             // Whatever stops its replacement, the lease still works.
-            Standing::Ending => {
+            LeaseStatus::Expiring => {
                 self.fetch().await.map(Some).map_err(|error| Fault::Outage(error.to_string()))
             }
-            Standing::Gone => self.fetch().await.map(Some).map_err(|error| {
+            LeaseStatus::Ended => self.fetch().await.map(Some).map_err(|error| {
                 Fault::Revoked(format!(
                     "its lease was revoked or has ended, and no new one can be had: {error}"
                 ))
@@ -84,14 +85,20 @@ impl Reader for VaultPath {
         let result = self.refresh(look).await;
         match (&result, &mut self.lease) {
             (Err(Fault::Revoked(_)), lease) => self.replaced.extend(lease.take()),
-            (Err(Fault::Outage(_)), Some(lease)) if lease.life.is_due() => lease.life.postpone(),
+            (Err(Fault::Outage(_)), Some(lease)) if lease.validity.is_due() => {
+                lease.validity.postpone()
+            }
             _ => {}
         }
         result
     }
 
     fn upkeep_due(&self) -> Option<Instant> {
-        self.lease.iter().filter_map(|lease| lease.life.due).chain(self.session.upkeep_due()).min()
+        self.lease
+            .iter()
+            .filter_map(|lease| lease.validity.due)
+            .chain(self.session.upkeep_due())
+            .min()
     }
 
     fn expiry(&self) -> Option<Instant> {

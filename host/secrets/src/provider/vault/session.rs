@@ -7,10 +7,11 @@ use serde_json::{Value, json};
 use tokio::time::Instant;
 
 use super::api::Api;
-use super::life::Life;
+use super::error::VaultError;
 use super::login::{Login, Role};
-use super::{Variables, VaultError};
-use crate::provider::Environment;
+use super::validity::Validity;
+use super::variables::Variables;
+use crate::provider::environment::Environment;
 use crate::secret::SecretJson;
 use crate::{Scrubber, Secret, lock};
 
@@ -20,12 +21,12 @@ const LOOKUP_SELF: &str = "auth/token/lookup-self";
 
 pub(super) struct Token {
     secret: Secret,
-    life: Mutex<Life>,
+    validity: Mutex<Validity>,
 }
 
 impl Token {
-    pub fn life(&self) -> Life {
-        *lock(&self.life)
+    pub fn validity(&self) -> Validity {
+        *lock(&self.validity)
     }
 }
 
@@ -33,7 +34,7 @@ pub(crate) struct Session {
     api: Api,
     login: Login,
     scrubber: Scrubber,
-    /// The last is in use. Earlier ones are kept while they live, because leases hang on them.
+    /// The last is in use. Earlier ones are kept while they live, because leases depend on them.
     tokens: Mutex<Vec<Arc<Token>>>,
     /// Held while the token is renewed or replaced. Holds the last failure to log in.
     upkeep: tokio::sync::Mutex<Option<(Instant, VaultError)>>,
@@ -47,7 +48,7 @@ impl Session {
     }
 
     pub(super) fn upkeep_due(&self) -> Option<Instant> {
-        self.current()?.life().due
+        self.current()?.validity().due
     }
 
     /// Also returns the token that made the call, on which any new lease depends.
@@ -58,12 +59,12 @@ impl Session {
     ) -> Result<(SecretJson, Arc<Token>), VaultError> {
         let mut token = self.token().await?;
         let mut reply = self.api.call(Some(&token.secret), path, body).await;
-        // Vault answers 403 both to a token that is dead and to one that lacks a policy.
-        if matches!(reply, Err(VaultError::Denied(_))) && self.is_dead(&token).await {
+        // Vault answers 403 both to a token that is invalid and to one that lacks a policy.
+        if matches!(reply, Err(VaultError::Denied(_))) && self.is_invalid(&token).await {
             if matches!(self.login, Login::Token(_)) {
                 return Err(self.login.refusal());
             }
-            lock(&token.life).end();
+            lock(&token.validity).end();
             token = self.token().await?;
             reply = self.api.call(Some(&token.secret), path, body).await;
         }
@@ -74,12 +75,12 @@ impl Session {
     pub(super) async fn token(&self) -> Result<Arc<Token>, VaultError> {
         let mut last_failure = self.upkeep.lock().await;
         let current = self.current();
-        if let Some(token) = current.as_ref().filter(|token| token.life().is_due()) {
+        if let Some(token) = current.as_ref().filter(|token| token.validity().is_due()) {
             self.renew(token).await;
         }
         let fresh = match (&self.login, &current, &*last_failure) {
             (Login::Token(source), ..) => self.adopt(source.read().await, current.as_ref()).await,
-            (_, Some(token), _) if !token.life().is_due() && !token.life().has_ended() => {
+            (_, Some(token), _) if !token.validity().is_due() && !token.validity().has_ended() => {
                 Ok(token.clone())
             }
             (_, _, Some((at, error))) if at.elapsed() < LOGIN_PAUSE => Err(error.clone()),
@@ -88,16 +89,18 @@ impl Session {
                 .await
                 .inspect_err(|error| *last_failure = Some((Instant::now(), error.clone()))),
         };
-        if let Some(token) = current.as_ref().filter(|token| token.life().is_due()) {
-            lock(&token.life).postpone();
+        if let Some(token) = current.as_ref().filter(|token| token.validity().is_due()) {
+            lock(&token.validity).postpone();
         }
-        fresh.or_else(|error| current.filter(|token| !token.life().has_ended()).ok_or(error))
+        fresh.or_else(|error| current.filter(|token| !token.validity().has_ended()).ok_or(error))
     }
 
     /// Revokes the tokens that this process made, and with them any lease that is left.
     pub async fn close(&self) {
         let tokens = std::mem::take(&mut *lock(&self.tokens));
-        for token in tokens.iter().filter(|token| self.owns_tokens() && !token.life().has_ended()) {
+        for token in
+            tokens.iter().filter(|token| self.owns_tokens() && !token.validity().has_ended())
+        {
             // A batch token cannot be revoked, and any token ends by itself.
             _ = self
                 .api
@@ -114,7 +117,7 @@ impl Session {
         lock(&self.tokens).last().cloned()
     }
 
-    async fn is_dead(&self, token: &Token) -> bool {
+    async fn is_invalid(&self, token: &Token) -> bool {
         matches!(
             self.api.call(Some(&token.secret), LOOKUP_SELF, None).await,
             Err(VaultError::Denied(_))
@@ -123,18 +126,18 @@ impl Session {
 
     /// Leaves the token due where that fails.
     async fn renew(&self, token: &Token) {
-        if !token.life().is_renewable {
+        if !token.validity().is_renewable {
             return;
         }
         let asked = Instant::now();
         match self.api.call(Some(&token.secret), "auth/token/renew-self", Some(&json!({}))).await {
-            Ok(reply) => lock(&token.life).renew(
+            Ok(reply) => lock(&token.validity).renew(
                 asked,
                 &reply.0["auth"]["lease_duration"],
                 &reply.0["auth"]["renewable"],
             ),
             Err(error) if error.is_outage() => {}
-            Err(_) => lock(&token.life).is_renewable = false,
+            Err(_) => lock(&token.validity).is_renewable = false,
         }
     }
 
@@ -149,13 +152,15 @@ impl Session {
             return Ok(current.clone());
         }
         let asked = Instant::now();
-        let life = match self.api.call(Some(&secret), LOOKUP_SELF, None).await {
-            Ok(reply) => Life::new(asked, &reply.0["data"]["ttl"], &reply.0["data"]["renewable"]),
+        let validity = match self.api.call(Some(&secret), LOOKUP_SELF, None).await {
+            Ok(reply) => {
+                Validity::new(asked, &reply.0["data"]["ttl"], &reply.0["data"]["renewable"])
+            }
             // A token without the default policy may still read secrets.
-            Err(VaultError::Denied(_)) => Life::default(),
+            Err(VaultError::Denied(_)) => Validity::default(),
             Err(error) => return Err(error),
         };
-        Ok(self.keep(secret, life))
+        Ok(self.keep(secret, validity))
     }
 
     async fn log_in(&self, role: &Role) -> Result<Arc<Token>, VaultError> {
@@ -183,15 +188,15 @@ impl Session {
         let secret = auth["client_token"].as_str().ok_or_else(|| self.login.refusal())?;
         Ok(self.keep(
             secret.as_bytes().into(),
-            Life::new(asked, &auth["lease_duration"], &auth["renewable"]),
+            Validity::new(asked, &auth["lease_duration"], &auth["renewable"]),
         ))
     }
 
-    fn keep(&self, secret: Secret, life: Life) -> Arc<Token> {
+    fn keep(&self, secret: Secret, validity: Validity) -> Arc<Token> {
         self.scrubber.add(secret.expose());
-        let token = Arc::new(Token { secret, life: life.into() });
+        let token = Arc::new(Token { secret, validity: validity.into() });
         let mut tokens = lock(&self.tokens);
-        for old in tokens.extract_if(.., |old| !self.owns_tokens() || old.life().has_ended()) {
+        for old in tokens.extract_if(.., |old| !self.owns_tokens() || old.validity().has_ended()) {
             self.scrubber.retire(&old.secret);
         }
         tokens.push(token.clone());

@@ -1,4 +1,4 @@
-//! The remaining life of a token or a lease, and when to act on it.
+//! How long a token or a lease is valid, and when to act on it.
 
 use std::time::Duration;
 
@@ -8,11 +8,11 @@ use tokio::time::Instant;
 const SHORTEST_RETRY: Duration = Duration::from_millis(250);
 const LONGEST_RETRY: Duration = Duration::from_secs(5);
 /// Keeps the arithmetic on instants in range, whatever a server says.
-const LONGEST_LIFE_SECONDS: u64 = 10 * 365 * 24 * 3600;
+const LONGEST_TTL_SECONDS: u64 = 10 * 365 * 24 * 3600;
 
 /// The default never ends.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Life {
+pub(super) struct Validity {
     pub expiry: Option<Instant>,
     /// When to renew it or, where it cannot be, replace it.
     pub due: Option<Instant>,
@@ -21,7 +21,7 @@ pub(super) struct Life {
     full: Duration,
 }
 
-impl Life {
+impl Validity {
     /// `asked` is when the request was sent, so that an expiry is never taken to be later than it is.
     pub fn new(asked: Instant, seconds: &Value, renewable: &Value) -> Self {
         let full = duration(seconds);
@@ -36,7 +36,7 @@ impl Life {
         }
     }
 
-    /// A renewal that grants less than the last has met the maximum life.
+    /// A renewal that grants less than the last has met the maximum TTL.
     pub fn renew(&mut self, asked: Instant, seconds: &Value, renewable: &Value) {
         let granted = duration(seconds);
         self.is_renewable = renewable == true && granted >= self.full;
@@ -67,5 +67,5 @@ impl Life {
 }
 
 fn duration(seconds: &Value) -> Duration {
-    Duration::from_secs(seconds.as_u64().unwrap_or(0).min(LONGEST_LIFE_SECONDS))
+    Duration::from_secs(seconds.as_u64().unwrap_or(0).min(LONGEST_TTL_SECONDS))
 }
