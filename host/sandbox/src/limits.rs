@@ -1,9 +1,11 @@
-//! What one instance may use. docs/limits.md lists these.
+//! What a component and each of its instances may use. docs/limits.md lists these.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use crate::Monitor;
+
+pub const MAX_COMPONENT_BYTES: usize = 128 << 20;
 
 /// Open files, sockets, streams, requests and the like. An HTTP request holds up to ten, and the
 /// gentler limit on connections has to be met first.

@@ -93,23 +93,23 @@ pub enum DialError {
 pub struct Dialer {
     pub network: Arc<Network>,
     pub tls: Arc<tls::Client>,
-    slots: Arc<Semaphore>,
+    permits: Arc<Semaphore>,
 }
 
 impl Dialer {
     pub fn new(network: Arc<Network>, tls: Arc<tls::Client>) -> Self {
-        Self { network, tls, slots: Arc::new(Semaphore::new(MAX_CONNECTIONS)) }
+        Self { network, tls, permits: Arc::new(Semaphore::new(MAX_CONNECTIONS)) }
     }
 
-    async fn dial(self, uri: Uri) -> Result<TokioIo<Link>, DialError> {
+    async fn dial(self, uri: Uri) -> Result<TokioIo<PooledStream>, DialError> {
         let to = Destination::of(&uri).map_err(|_| DialError::Denied)?;
-        let slot = self.slots.clone().try_acquire_owned().map_err(|_| DialError::TooMany)?;
+        let permit = self.permits.clone().try_acquire_owned().map_err(|_| DialError::TooMany)?;
         let tcp = self.connect(&to).await?;
         let stream: Pin<Box<dyn Stream>> = match to.tls {
             true => Box::pin(self.tls.handshake(&to.host, tcp).await.map_err(DialError::Other)?),
             false => Box::pin(tcp),
         };
-        Ok(TokioIo::new(Link { stream, _slot: slot }))
+        Ok(TokioIo::new(PooledStream { stream, _permit: permit }))
     }
 
     /// Connects to the very addresses that it checked, so a second lookup cannot change them.
@@ -138,7 +138,7 @@ impl Dialer {
 }
 
 impl tower_service::Service<Uri> for Dialer {
-    type Response = TokioIo<Link>;
+    type Response = TokioIo<PooledStream>;
     type Error = DialError;
     type Future = BoxFuture<'static, Result<Self::Response, DialError>>;
 
@@ -155,18 +155,18 @@ trait Stream: AsyncRead + AsyncWrite + Send {}
 
 impl<S: AsyncRead + AsyncWrite + Send> Stream for S {}
 
-pub struct Link {
+pub struct PooledStream {
     stream: Pin<Box<dyn Stream>>,
-    _slot: OwnedSemaphorePermit,
+    _permit: OwnedSemaphorePermit,
 }
 
-impl Connection for Link {
+impl Connection for PooledStream {
     fn connected(&self) -> Connected {
         Connected::new()
     }
 }
 
-impl AsyncRead for Link {
+impl AsyncRead for PooledStream {
     fn poll_read(
         mut self: Pin<&mut Self>,
         cx: &mut Context,
@@ -176,7 +176,7 @@ impl AsyncRead for Link {
     }
 }
 
-impl AsyncWrite for Link {
+impl AsyncWrite for PooledStream {
     fn poll_write(
         mut self: Pin<&mut Self>,
         cx: &mut Context,

@@ -24,9 +24,8 @@ use wasmtime_wasi_http::{WasiHttpCtx, WasiHttpCtxView, WasiHttpView};
 
 pub use self::context::Identity;
 pub use self::secrets::SecretAccess;
-pub use self::state::{GuestState, StateChange};
 use crate::limits::{MAX_HANDLES, MemoryBudget};
-use crate::{Fault, Limits, Monitor, bindings};
+use crate::{Fault, GuestState, Limits, Monitor, bindings};
 
 /// All that an instance is given.
 pub struct Capabilities {

@@ -1,25 +1,11 @@
-use async_trait::async_trait;
+use std::sync::Arc;
 
 use super::Host;
 use crate::bindings::{state, types};
-use crate::convert;
-
-/// Sets a key, or with no value removes it.
-pub type StateChange = (String, Option<Vec<u8>>);
-
-/// An instance's key-value store.
-#[async_trait]
-pub trait GuestState: Send + Sync {
-    async fn get(&self, key: &str) -> Option<Vec<u8>>;
-
-    async fn keys(&self, prefix: &str) -> Vec<String>;
-
-    /// The error says why trying again cannot help.
-    async fn apply(&self, changes: Vec<StateChange>) -> Result<(), String>;
-}
+use crate::{GuestState, convert};
 
 impl Host {
-    fn state(&self) -> Result<std::sync::Arc<dyn GuestState>, types::Error> {
+    fn state(&self) -> Result<Arc<dyn GuestState>, types::Error> {
         self.state.clone().ok_or_else(|| fatal("there is no state before `open`".into()))
     }
 }
