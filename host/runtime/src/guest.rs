@@ -11,17 +11,17 @@ use tokio::time::Instant;
 /// An idle connector is called this often.
 pub const TICK: Duration = Duration::from_secs(1);
 /// Ticks fall on multiples of this, so that many idle connectors share a few wake-ups.
-const BEAT: Duration = Duration::from_millis(250);
+const TICK_STEP: Duration = Duration::from_millis(250);
 
-/// The last beat that is within a [`TICK`] of `last_call`.
+/// The last multiple of [`TICK_STEP`] that is within a [`TICK`] of `last_call`.
 pub fn next_tick(last_call: Instant) -> Instant {
-    static FIRST_BEAT: LazyLock<Instant> = LazyLock::new(Instant::now);
-    let past_beat = last_call.saturating_duration_since(*FIRST_BEAT).as_nanos() % BEAT.as_nanos();
-    last_call + TICK - Duration::from_nanos(past_beat as u64)
+    static ORIGIN: LazyLock<Instant> = LazyLock::new(Instant::now);
+    let past_step = last_call.saturating_duration_since(*ORIGIN).as_nanos() % TICK_STEP.as_nanos();
+    last_call + TICK - Duration::from_nanos(past_step as u64)
 }
 
 #[async_trait]
-pub trait Launch<G>: Send {
+pub trait Opener<G>: Send {
     type Options: Send;
 
     /// A fresh instance, with the secrets as they are now.

@@ -3,58 +3,15 @@
 use std::sync::Arc;
 
 use penstock_bus::{Bus, Instance, State, StateStore};
-use penstock_sandbox::{Connector, Fault, Limits, Monitor, Sink, Source};
-use penstock_secrets::{AuditLog, Auditor, ConnectorSecrets, Resolved};
-use penstock_spec::{ConnectorSpec, Grants, Kind};
-use penstock_tls::TlsSettings;
+use penstock_sandbox::{Fault, Monitor, Sink, Source};
+use penstock_secrets::{AuditLog, Auditor};
+use penstock_spec::Kind;
 
-use crate::guest::Launch;
-use crate::launcher::Launcher;
+use crate::guest::Opener;
+use crate::opener::SandboxOpener;
 use crate::state::InstanceState;
 use crate::supervisor::Supervisor;
-use crate::{RunError, Shutdown, Stats, sink, source};
-
-/// A connector whose component is loaded and whose secrets are resolved.
-pub struct Prepared {
-    pub spec: ConnectorSpec,
-    pub connector: Connector,
-    pub secrets: Arc<ConnectorSecrets>,
-    /// Whether the endpoints and directories in its config are granted, as they are to a built-in.
-    pub config_grants: bool,
-    pub limits: Limits,
-    /// How many crashes in a row, with no progress between them, are followed by a restart.
-    pub max_restarts: u32,
-    /// For a connector that the operator did not write.
-    pub confinement: Option<Box<dyn Confinement>>,
-}
-
-/// Bounds what a tenant's connector is given. It is asked at every opening, because a secret that
-/// changes can change what the config names.
-pub trait Confinement: Send + Sync {
-    /// Refuses what is out of bounds, and ties directories and TLS files to the bounds.
-    fn confine(&self, grants: &mut Grants, tls: &mut TlsSettings) -> Result<(), String>;
-
-    /// Ports of this machine that no grant covers.
-    fn reserved_ports(&self) -> Vec<u16>;
-}
-
-impl Prepared {
-    /// What an instance would be opened with now, and all that it would be granted.
-    pub fn provision(&self, auditor: &Auditor) -> Result<(Resolved, Grants), Fault> {
-        // The config resolved once already, so this is a secret that was revoked or changed.
-        let resolved = self.secrets.resolve(auditor);
-        let mut resolved = resolved.map_err(|error| Fault::Unavailable(error.to_string()))?;
-        let mut grants = self.spec.allow.clone();
-        if self.config_grants {
-            grants.net.extend(resolved.implied_grants.net.iter().cloned());
-            grants.dirs.extend(resolved.implied_grants.dirs.iter().cloned());
-        }
-        if let Some(confinement) = &self.confinement {
-            confinement.confine(&mut grants, &mut resolved.tls).map_err(Fault::BadConfig)?;
-        }
-        Ok((resolved, grants))
-    }
-}
+use crate::{Prepared, RunError, Shutdown, Stats, sink, source};
 
 pub struct ConnectorInstance {
     pub prepared: Arc<Prepared>,
@@ -63,7 +20,7 @@ pub struct ConnectorInstance {
     pub label: String,
     pub stats: Arc<Stats>,
     pub monitor: Arc<Monitor>,
-    pub(crate) auditor: Auditor,
+    auditor: Auditor,
 }
 
 impl ConnectorInstance {
@@ -97,11 +54,15 @@ impl ConnectorInstance {
 
     /// Opens the connector once, with no state, and throws it away.
     pub async fn try_open(&self, store: Box<dyn StateStore>) -> Result<(), Fault> {
-        let mut launcher = Launcher::new(self, Arc::new(InstanceState::new(State::new(), store)));
+        let mut opener = self.opener(Arc::new(InstanceState::new(State::new(), store)));
         match self.kind() {
-            Kind::Source => Launch::<Source>::open(&mut launcher).await.map(drop),
-            Kind::Sink => Launch::<Sink>::open(&mut launcher).await.map(drop),
+            Kind::Source => Opener::<Source>::open(&mut opener).await.map(drop),
+            Kind::Sink => Opener::<Sink>::open(&mut opener).await.map(drop),
         }
+    }
+
+    fn opener(&self, state: Arc<InstanceState>) -> SandboxOpener<'_> {
+        SandboxOpener::new(&self.prepared, self.id, &self.auditor, &self.monitor, state)
     }
 
     async fn run_at(
@@ -115,13 +76,13 @@ impl ConnectorInstance {
         };
         let (stored, store) = stored?;
         let state = Arc::new(InstanceState::new(stored, store));
-        let launcher = Launcher::new(self, state.clone());
+        let opener = self.opener(state.clone());
         let (label, stats) = (self.label.clone(), self.stats.clone());
         let supervisor =
             Supervisor::new(label, stats, self.prepared.max_restarts, shutdown.clone());
         match self.kind() {
-            Kind::Source => source::run::<Source>(supervisor, launcher, bus, place, state).await,
-            Kind::Sink => sink::run::<Sink>(supervisor, launcher, bus, place).await,
+            Kind::Source => source::run::<Source>(supervisor, opener, bus, place, state).await,
+            Kind::Sink => sink::run::<Sink>(supervisor, opener, bus, place).await,
         }
     }
 }

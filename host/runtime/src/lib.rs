@@ -3,8 +3,9 @@
 mod backoff;
 mod guest;
 mod instance;
-mod launcher;
 pub mod metrics;
+mod opener;
+mod prepared;
 #[cfg(test)]
 mod simulation;
 mod sink;
@@ -12,8 +13,9 @@ mod source;
 mod state;
 mod stats;
 mod supervisor;
-mod turn;
+mod yielding;
 
-pub use instance::{Confinement, ConnectorInstance, Prepared};
+pub use instance::ConnectorInstance;
+pub use prepared::{Confinement, Prepared};
 pub use stats::{Blame, Counts, Stats};
 pub use supervisor::{RunError, Shutdown};

@@ -54,10 +54,11 @@ impl Exporter {
                 label("fqfn", &id.to_string()),
             ];
             let prefix = format!("pulsar_{}_", instance.kind());
-            let mut page = Page { families: &mut families, prefix, labels: labels.join(",") };
-            page.pulsar_metrics(instance, instance.stats.minute_start());
-            page.own_metrics(instance, self.is_stalled(instance));
-            page.user_metrics(instance);
+            let mut writer =
+                SampleWriter { families: &mut families, prefix, labels: labels.join(",") };
+            writer.pulsar_metrics(instance, instance.stats.minute_start());
+            writer.own_metrics(instance, self.is_stalled(instance));
+            writer.user_metrics(instance);
         }
         families.into_values().collect()
     }
@@ -69,13 +70,13 @@ fn label(name: &str, value: &str) -> String {
 }
 
 /// Adds one instance's samples to each family's text.
-struct Page<'a> {
+struct SampleWriter<'a> {
     families: &'a mut BTreeMap<String, String>,
     prefix: String,
     labels: String,
 }
 
-impl Page<'_> {
+impl SampleWriter<'_> {
     fn pulsar_metrics(&mut self, instance: &ConnectorInstance, before: Counts) {
         let (kind, now) = (instance.kind(), instance.stats.counts());
         for (name, total, earlier) in [

@@ -4,31 +4,40 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use penstock_sandbox::{
-    Capabilities, Fault, Identity, SecretAccess, Sink, SinkOptions, Source, SourceOptions,
+    Capabilities, Fault, Identity, Monitor, SecretAccess, Sink, SinkOptions, Source, SourceOptions,
 };
-use penstock_secrets::Secret;
+use penstock_secrets::{Auditor, Secret};
 use penstock_spec::{Kind, NetPolicy};
 use tokio::sync::watch;
 
-use crate::ConnectorInstance;
-use crate::guest::Launch;
+use crate::Prepared;
+use crate::guest::Opener;
 use crate::state::InstanceState;
 
-pub struct Launcher<'a> {
-    instance: &'a ConnectorInstance,
+pub struct SandboxOpener<'a> {
+    prepared: &'a Prepared,
+    instance_id: u32,
+    auditor: &'a Auditor,
+    monitor: &'a Arc<Monitor>,
     state: Arc<InstanceState>,
     generations: watch::Receiver<u64>,
     opened_generation: u64,
 }
 
-impl<'a> Launcher<'a> {
-    pub fn new(instance: &'a ConnectorInstance, state: Arc<InstanceState>) -> Self {
-        let generations = instance.prepared.secrets.config_changes();
-        Self { instance, state, generations, opened_generation: 0 }
+impl<'a> SandboxOpener<'a> {
+    pub fn new(
+        prepared: &'a Prepared,
+        instance_id: u32,
+        auditor: &'a Auditor,
+        monitor: &'a Arc<Monitor>,
+        state: Arc<InstanceState>,
+    ) -> Self {
+        let generations = prepared.secrets.config_changes();
+        Self { prepared, instance_id, auditor, monitor, state, generations, opened_generation: 0 }
     }
 
     fn provision(&mut self) -> Result<(Capabilities, Secret), Fault> {
-        let ConnectorInstance { prepared, auditor, monitor, .. } = self.instance;
+        let Self { prepared, auditor, monitor, .. } = *self;
         let (resolved, grants) = prepared.provision(auditor)?;
         self.opened_generation = resolved.generation;
         let sealed_to = prepared.spec.secrets.values().flat_map(|s| s.sealed_to.iter().cloned());
@@ -51,14 +60,14 @@ impl<'a> Launcher<'a> {
     }
 
     fn identity(&self) -> Identity {
-        let spec = &self.instance.prepared.spec;
+        let spec = &self.prepared.spec;
         Identity {
             tenant: spec.id.tenant.clone(),
             namespace: spec.id.namespace.clone(),
             name: spec.id.name.clone(),
-            instance_id: self.instance.id,
+            instance_id: self.instance_id,
             instance_count: spec.parallelism,
-            topics: match self.instance.kind() {
+            topics: match self.prepared.connector.kind() {
                 Kind::Source => spec.source.topic.iter().cloned().collect(),
                 Kind::Sink => spec.sink.inputs.iter().map(|input| input.topic.clone()).collect(),
             },
@@ -79,12 +88,12 @@ fn as_text(config: &Secret) -> Result<&str, Fault> {
 }
 
 #[async_trait]
-impl Launch<Source> for Launcher<'_> {
+impl Opener<Source> for SandboxOpener<'_> {
     type Options = SourceOptions;
 
     async fn open(&mut self) -> Result<(Source, SourceOptions), Fault> {
         let (capabilities, config) = self.provision()?;
-        Source::open(&self.instance.prepared.connector, capabilities, as_text(&config)?).await
+        Source::open(&self.prepared.connector, capabilities, as_text(&config)?).await
     }
 
     async fn outdated(&mut self) {
@@ -93,12 +102,12 @@ impl Launch<Source> for Launcher<'_> {
 }
 
 #[async_trait]
-impl Launch<Sink> for Launcher<'_> {
+impl Opener<Sink> for SandboxOpener<'_> {
     type Options = SinkOptions;
 
     async fn open(&mut self) -> Result<(Sink, SinkOptions), Fault> {
         let (capabilities, config) = self.provision()?;
-        Sink::open(&self.instance.prepared.connector, capabilities, as_text(&config)?).await
+        Sink::open(&self.prepared.connector, capabilities, as_text(&config)?).await
     }
 
     async fn outdated(&mut self) {

@@ -15,7 +15,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use tokio::sync::{mpsc, oneshot};
 
-use crate::guest::{Guest, Launch, SinkGuest, SourceGuest};
+use crate::guest::{Guest, Opener, SinkGuest, SourceGuest};
 use crate::state::InstanceState;
 use crate::supervisor::Supervisor;
 use crate::{Shutdown, Stats, sink, source};
@@ -47,9 +47,9 @@ struct Facts {
 }
 
 #[derive(Clone)]
-struct World(Arc<Mutex<Facts>>);
+struct ScriptedSystem(Arc<Mutex<Facts>>);
 
-impl World {
+impl ScriptedSystem {
     fn with<T>(&self, work: impl FnOnce(&mut Facts) -> T) -> T {
         work(&mut self.0.lock().unwrap())
     }
@@ -82,22 +82,22 @@ impl World {
     }
 }
 
-struct Counter {
-    world: World,
+struct CountingSource {
+    system: ScriptedSystem,
     state: Arc<InstanceState>,
     /// Where each reading ended, after the place where this instance began.
     ends: Vec<u64>,
 }
 
 #[async_trait]
-impl Launch<Counter> for Counter {
+impl Opener<CountingSource> for CountingSource {
     type Options = SourceOptions;
 
-    async fn open(&mut self) -> Result<(Counter, SourceOptions), Fault> {
-        self.world.call().await?;
+    async fn open(&mut self) -> Result<(CountingSource, SourceOptions), Fault> {
+        self.system.call().await?;
         let start = self.state.get("next").await.map_or(0, |stored| stored[0].into());
-        let (world, state) = (self.world.clone(), self.state.clone());
-        Ok((Counter { world, state, ends: vec![start] }, SourceOptions::default()))
+        let (system, state) = (self.system.clone(), self.state.clone());
+        Ok((CountingSource { system, state, ends: vec![start] }, SourceOptions::default()))
     }
 
     async fn outdated(&mut self) {
@@ -106,9 +106,9 @@ impl Launch<Counter> for Counter {
 }
 
 #[async_trait]
-impl Guest for Counter {
+impl Guest for CountingSource {
     async fn tick(&mut self) -> Result<(), Fault> {
-        self.world.call().await
+        self.system.call().await
     }
 
     async fn close(self) -> Result<(), Fault> {
@@ -117,9 +117,9 @@ impl Guest for Counter {
 }
 
 #[async_trait]
-impl SourceGuest for Counter {
+impl SourceGuest for CountingSource {
     async fn read(&mut self, _: Duration) -> Result<ReadOutcome, Fault> {
-        self.world.call().await?;
+        self.system.call().await?;
         let start = *self.ends.last().unwrap();
         if start == RECORDS {
             return Ok(ReadOutcome::End);
@@ -134,16 +134,16 @@ impl SourceGuest for Counter {
     }
 
     async fn delivered(&mut self, readings: u64) -> Result<(), Fault> {
-        self.world.expect_settled(self.ends[readings as usize], "an acknowledgement");
-        self.world.call().await
+        self.system.expect_settled(self.ends[readings as usize], "an acknowledgement");
+        self.system.call().await
     }
 }
 
 #[async_trait]
-impl Launch<World> for World {
+impl Opener<ScriptedSystem> for ScriptedSystem {
     type Options = SinkOptions;
 
-    async fn open(&mut self) -> Result<(World, SinkOptions), Fault> {
+    async fn open(&mut self) -> Result<(ScriptedSystem, SinkOptions), Fault> {
         self.call().await?;
         Ok((self.clone(), SinkOptions { wants_fields: false, max_batch_records: Some(9) }))
     }
@@ -154,7 +154,7 @@ impl Launch<World> for World {
 }
 
 #[async_trait]
-impl Guest for World {
+impl Guest for ScriptedSystem {
     async fn tick(&mut self) -> Result<(), Fault> {
         self.call().await
     }
@@ -165,7 +165,7 @@ impl Guest for World {
 }
 
 #[async_trait]
-impl SinkGuest for World {
+impl SinkGuest for ScriptedSystem {
     async fn write(&mut self, batch: &Batch) -> Result<Vec<Failure>, Fault> {
         let (mut failures, mut written) = (Vec::new(), Vec::new());
         for (index, number) in batch.iter().map(|record| record.sequence().unwrap()).enumerate() {
@@ -191,7 +191,7 @@ impl SinkGuest for World {
 }
 
 #[async_trait]
-impl StateStore for World {
+impl StateStore for ScriptedSystem {
     async fn apply(&mut self, changes: &[StateChange]) -> Result<(), BusError> {
         let next = changes[0].1.as_ref().unwrap()[0].into();
         self.expect_settled(next, "a checkpoint");
@@ -200,13 +200,13 @@ impl StateStore for World {
     }
 }
 
-struct Pipe(Mutex<Option<Feed>>, Mutex<Option<Inlet>>);
-struct Feed(World, mpsc::Sender<Delivery>);
-struct Inlet(mpsc::Receiver<Delivery>);
-struct Ticket(World, Arc<Batch>, oneshot::Sender<()>);
+struct ChannelBus(Mutex<Option<ChannelPublisher>>, Mutex<Option<ChannelSubscriber>>);
+struct ChannelPublisher(ScriptedSystem, mpsc::Sender<Delivery>);
+struct ChannelSubscriber(mpsc::Receiver<Delivery>);
+struct ChannelOrigin(ScriptedSystem, Arc<Batch>, oneshot::Sender<()>);
 
 #[async_trait]
-impl Bus for Pipe {
+impl Bus for ChannelBus {
     async fn publisher(&self, _: Instance<'_>, _: bool) -> Result<Box<dyn Publisher>, BusError> {
         Ok(Box::new(self.0.lock().unwrap().take().unwrap()))
     }
@@ -221,10 +221,10 @@ impl Bus for Pipe {
 }
 
 #[async_trait]
-impl Publisher for Feed {
+impl Publisher for ChannelPublisher {
     async fn publish(&mut self, batch: Arc<Batch>) -> Result<Receipt, BusError> {
         let (confirm, confirmed) = oneshot::channel();
-        let origin = Box::new(Ticket(self.0.clone(), batch.clone(), confirm));
+        let origin = Box::new(ChannelOrigin(self.0.clone(), batch.clone(), confirm));
         let delivery = Delivery { batch, undecodable: Vec::new(), origin };
         self.1.send(delivery).await.map_err(|_| BusError::Stopped)?;
         Ok(Box::pin(async { confirmed.await.map_err(|_| BusError::Stopped) }))
@@ -234,7 +234,7 @@ impl Publisher for Feed {
 }
 
 #[async_trait]
-impl Subscriber for Inlet {
+impl Subscriber for ChannelSubscriber {
     async fn next(&mut self) -> Result<Option<Delivery>, BusError> {
         Ok(self.0.recv().await)
     }
@@ -243,7 +243,7 @@ impl Subscriber for Inlet {
 }
 
 #[async_trait]
-impl Origin for Ticket {
+impl Origin for ChannelOrigin {
     async fn dead_letter(&mut self, letters: &[DeadLetter]) -> Result<(), BusError> {
         let numbers = letters.iter().filter_map(|l| self.1.record(l.index as usize).sequence());
         self.0.with(|facts| facts.dead_letters.extend(numbers));
@@ -256,24 +256,28 @@ impl Origin for Ticket {
 }
 
 async fn simulate(script: Vec<Event>, ordering: Ordering, max_retries: Option<u32>) -> Facts {
-    let world = World(Arc::new(Mutex::new(Facts { script: script.into(), ..Facts::default() })));
+    let system =
+        ScriptedSystem(Arc::new(Mutex::new(Facts { script: script.into(), ..Facts::default() })));
     let mut spec = ConnectorSpec::new("simulated", Archive::Builtin(String::new()));
     (spec.sink.ordering, spec.sink.max_retries) = (ordering, max_retries);
     let (sender, receiver) = mpsc::channel(4);
-    let bus = Pipe(Some(Feed(world.clone(), sender)).into(), Some(Inlet(receiver)).into());
+    let bus = ChannelBus(
+        Some(ChannelPublisher(system.clone(), sender)).into(),
+        Some(ChannelSubscriber(receiver)).into(),
+    );
     let place = Instance { spec: &spec, id: 0 };
     let stats: [Arc<Stats>; 2] = Default::default();
     let supervisor =
         |n: usize| Supervisor::new(String::new(), stats[n].clone(), u32::MAX, Shutdown::default());
-    let state = Arc::new(InstanceState::new(State::new(), Box::new(world.clone())));
-    let counter = Counter { world: world.clone(), state: state.clone(), ends: Vec::new() };
+    let state = Arc::new(InstanceState::new(State::new(), Box::new(system.clone())));
+    let counter = CountingSource { system: system.clone(), state: state.clone(), ends: Vec::new() };
     let both = futures::future::try_join(
         source::run(supervisor(0), counter, &bus, place, state),
-        sink::run(supervisor(1), world.clone(), &bus, place),
+        sink::run(supervisor(1), system.clone(), &bus, place),
     );
     tokio::time::timeout(Duration::from_secs(86_400), both).await.unwrap().unwrap();
     assert_eq!(stats.map(|stats| stats.counts().pending), [0, 0]);
-    world.with(std::mem::take)
+    system.with(std::mem::take)
 }
 
 fn event() -> impl Strategy<Value = Event> {

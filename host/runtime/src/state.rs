@@ -9,7 +9,7 @@ use penstock_sandbox::GuestState;
 use tokio::sync::Mutex;
 
 const MAX_STATE_BYTES: usize = 16 << 20;
-/// What a key costs beyond its own bytes, so that many tiny ones count too.
+/// What a key takes beyond its own bytes, so that many tiny ones count too.
 const KEY_OVERHEAD: usize = 64;
 
 pub struct InstanceState(Mutex<Stored>);
@@ -20,19 +20,19 @@ struct Stored {
     store: Box<dyn StateStore>,
 }
 
-fn cost(key: &str, value: Option<&Vec<u8>>) -> usize {
+fn stored_size(key: &str, value: Option<&Vec<u8>>) -> usize {
     value.map_or(0, |value| KEY_OVERHEAD + key.len() + value.len())
 }
 
-/// What changes weigh while they wait to be stored.
-pub fn weight(changes: &[StateChange]) -> usize {
-    let weights = changes.iter().map(|(key, value)| key.len() + value.as_ref().map_or(0, Vec::len));
-    weights.sum::<usize>() + changes.len() * KEY_OVERHEAD
+/// The memory that changes take while they wait to be stored.
+pub fn size_of_changes(changes: &[StateChange]) -> usize {
+    let sizes = changes.iter().map(|(key, value)| key.len() + value.as_ref().map_or(0, Vec::len));
+    sizes.sum::<usize>() + changes.len() * KEY_OVERHEAD
 }
 
 impl InstanceState {
     pub fn new(values: State, store: Box<dyn StateStore>) -> Self {
-        let size = values.iter().map(|(key, value)| cost(key, Some(value))).sum();
+        let size = values.iter().map(|(key, value)| stored_size(key, Some(value))).sum();
         Self(Mutex::new(Stored { values, size, store }))
     }
 
@@ -46,7 +46,7 @@ impl InstanceState {
             return Ok(false);
         }
         let new_size = changes.iter().fold(*size, |size, (key, value)| {
-            size + cost(key, value.as_ref()) - cost(key, values.get(key))
+            size + stored_size(key, value.as_ref()) - stored_size(key, values.get(key))
         });
         if new_size > MAX_STATE_BYTES.max(*size) {
             let limit = MAX_STATE_BYTES >> 20;

@@ -7,7 +7,8 @@ use std::time::{Duration, SystemTime};
 use tokio::time::Instant;
 
 const ERRORS_KEPT: usize = 5;
-const PROBATION: Duration = Duration::from_secs(5);
+/// How long after a reopening its cause is still reported, unless a record settles.
+const RECENT_TROUBLE: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Counts {
@@ -30,10 +31,10 @@ pub struct Counts {
 }
 
 #[derive(Default)]
-pub struct Stats(Mutex<Tally>);
+pub struct Stats(Mutex<Inner>);
 
 #[derive(Default)]
-struct Tally {
+struct Inner {
     counts: Counts,
     /// Why the connector is not open, where it should be.
     trouble: Option<String>,
@@ -55,39 +56,39 @@ pub enum Blame {
 
 impl Stats {
     pub fn counts(&self) -> Counts {
-        self.tally().counts
+        self.lock().counts
     }
 
     pub fn trouble(&self) -> Option<String> {
-        self.tally().trouble.clone()
+        self.lock().trouble.clone()
     }
 
     /// How long it has had work, or an outage, and made no progress. Zero while it is idle.
     pub fn stuck_for(&self) -> Duration {
-        self.tally().waiting_since.map_or(Duration::ZERO, |since| since.elapsed())
+        self.lock().waiting_since.map_or(Duration::ZERO, |since| since.elapsed())
     }
 
     /// As [`Self::trouble`], but one that crashes again and again is not well between the crashes.
     pub fn recent_trouble(&self) -> Option<String> {
-        let tally = self.tally();
-        let unproven = tally.reopened.as_ref().filter(|(at, _)| at.elapsed() < PROBATION);
-        tally.trouble.clone().or_else(|| unproven.map(|(_, cause)| cause.clone()))
+        let inner = self.lock();
+        let unproven = inner.reopened.as_ref().filter(|(at, _)| at.elapsed() < RECENT_TROUBLE);
+        inner.trouble.clone().or_else(|| unproven.map(|(_, cause)| cause.clone()))
     }
 
     pub fn is_open(&self) -> bool {
-        self.tally().is_open
+        self.lock().is_open
     }
 
     /// The last few different errors, oldest first.
     pub fn latest_errors(&self) -> Vec<(SystemTime, Blame, String)> {
-        let tally = self.tally();
-        tally.errors.iter().map(|(_, at, blame, message)| (*at, *blame, message.clone())).collect()
+        let inner = self.lock();
+        inner.errors.iter().map(|(_, at, blame, message)| (*at, *blame, message.clone())).collect()
     }
 
     /// It failed for good, and is to be run anew. What was under way comes again.
     pub fn rerun_after(&self, failure: &str) {
         let is_counted =
-            self.tally().errors.back().is_some_and(|(.., last)| failure.starts_with(last));
+            self.lock().errors.back().is_some_and(|(.., last)| failure.starts_with(last));
         if !is_counted {
             self.error(Blame::System, failure);
         }
@@ -96,18 +97,18 @@ impl Stats {
     }
 
     pub(crate) fn start_minute(&self) {
-        let mut tally = self.tally();
-        tally.minute_start = tally.counts;
+        let mut inner = self.lock();
+        inner.minute_start = inner.counts;
     }
 
     pub(crate) fn minute_start(&self) -> Counts {
-        self.tally().minute_start
+        self.lock().minute_start
     }
 
     pub(crate) fn errors_within(&self, age: Duration, blame: Blame) -> Vec<String> {
-        let tally = self.tally();
+        let inner = self.lock();
         let recent =
-            tally.errors.iter().filter(|(at, _, by, _)| at.elapsed() < age && *by == blame);
+            inner.errors.iter().filter(|(at, _, by, _)| at.elapsed() < age && *by == blame);
         recent.map(|(.., message)| message.clone()).collect()
     }
 
@@ -123,9 +124,9 @@ impl Stats {
     /// Moves records from `pending` to the count that `outcome` picks.
     pub(crate) fn settled(&self, records: usize, outcome: fn(&mut Counts) -> &mut u64) {
         if records > 0 {
-            let mut tally = self.tally();
-            (tally.waiting_since, tally.reopened) = (None, None);
-            drop(tally);
+            let mut inner = self.lock();
+            (inner.waiting_since, inner.reopened) = (None, None);
+            drop(inner);
             self.update(|counts| {
                 counts.pending = counts.pending.saturating_sub(records as u64);
                 *outcome(counts) += records as u64;
@@ -134,40 +135,40 @@ impl Stats {
     }
 
     pub(crate) fn update(&self, change: impl FnOnce(&mut Counts)) {
-        let mut tally = self.tally();
-        change(&mut tally.counts);
-        let busy = tally.counts.pending > 0 || tally.trouble.is_some();
-        tally.waiting_since = busy.then(|| tally.waiting_since.unwrap_or_else(Instant::now));
+        let mut inner = self.lock();
+        change(&mut inner.counts);
+        let busy = inner.counts.pending > 0 || inner.trouble.is_some();
+        inner.waiting_since = busy.then(|| inner.waiting_since.unwrap_or_else(Instant::now));
     }
 
     pub(crate) fn set_trouble(&self, trouble: Option<String>) {
-        let mut tally = self.tally();
-        tally.is_open = trouble.is_none();
-        tally.reopened =
-            std::mem::replace(&mut tally.trouble, trouble).map(|cause| (Instant::now(), cause));
-        drop(tally);
+        let mut inner = self.lock();
+        inner.is_open = trouble.is_none();
+        inner.reopened =
+            std::mem::replace(&mut inner.trouble, trouble).map(|cause| (Instant::now(), cause));
+        drop(inner);
         self.update(|_| {});
     }
 
     pub(crate) fn error(&self, blame: Blame, message: &str) {
-        let mut tally = self.tally();
+        let mut inner = self.lock();
         match blame {
-            Blame::Connector => tally.counts.connector_errors += 1,
-            Blame::System => tally.counts.system_errors += 1,
+            Blame::Connector => inner.counts.connector_errors += 1,
+            Blame::System => inner.counts.system_errors += 1,
         }
-        tally.errors.retain(|(.., known)| known != message);
-        if tally.errors.len() == ERRORS_KEPT {
-            tally.errors.pop_front();
+        inner.errors.retain(|(.., known)| known != message);
+        if inner.errors.len() == ERRORS_KEPT {
+            inner.errors.pop_front();
         }
-        tally.errors.push_back((Instant::now(), SystemTime::now(), blame, message.into()));
+        inner.errors.push_back((Instant::now(), SystemTime::now(), blame, message.into()));
     }
 
     pub(crate) fn stopped(&self) {
-        let mut tally = self.tally();
-        (tally.waiting_since, tally.is_open) = (None, false);
+        let mut inner = self.lock();
+        (inner.waiting_since, inner.is_open) = (None, false);
     }
 
-    fn tally(&self) -> MutexGuard<'_, Tally> {
+    fn lock(&self) -> MutexGuard<'_, Inner> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

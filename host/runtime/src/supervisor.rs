@@ -8,12 +8,12 @@ use penstock_sandbox::Fault;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
-use crate::guest::{Guest, Launch};
+use crate::guest::{Guest, Opener};
 use crate::stats::Blame;
 use crate::{Stats, backoff};
 
-/// An instance that lived this long was not in a crash loop.
-const HEALTHY_LIFE: Duration = Duration::from_secs(60);
+/// An instance that ran this long was not in a crash loop.
+const HEALTHY_UPTIME: Duration = Duration::from_secs(60);
 /// The same warning is not repeated within this time.
 const REPEAT_WARNING_AFTER: Duration = Duration::from_secs(30);
 
@@ -92,9 +92,9 @@ impl Supervisor {
     }
 
     /// Opens an instance, for as long as it takes. `None` once a drain has begun.
-    pub async fn open<G, L: Launch<G>>(
+    pub async fn open<G, L: Opener<G>>(
         &mut self,
-        launcher: &mut L,
+        opener: &mut L,
     ) -> Result<Option<(G, L::Options)>, RunError> {
         loop {
             let wait = std::mem::take(&mut self.wait);
@@ -102,11 +102,11 @@ impl Supervisor {
                 if !wait.is_zero() {
                     tokio::time::sleep(wait).await;
                 }
-                launcher.open().await
+                opener.open().await
             };
             match self.shutdown.drain.run_until_cancelled(attempt).await {
                 None => return Ok(None),
-                Some(Err(fault)) => self.weigh(fault)?,
+                Some(Err(fault)) => self.handle_fault(fault)?,
                 Some(Ok(opened)) => {
                     self.opened = Some(Instant::now());
                     self.stats.set_trouble(None);
@@ -117,9 +117,9 @@ impl Supervisor {
     }
 
     /// Closes the instance where it can still be called, and says whether to open another.
-    pub async fn retire(&mut self, guest: impl Guest, why: Interruption) -> Result<bool, RunError> {
+    pub async fn close(&mut self, guest: impl Guest, why: Interruption) -> Result<bool, RunError> {
         let callable = !matches!(why, Interruption::Fault(Fault::Crashed(_) | Fault::TimedOut(_)));
-        // Either way the instance is gone after this, and its last words are in the log.
+        // Either way the instance is gone after this, and what it had to say is in the log.
         let closed = async move { if callable { guest.close().await } else { Ok(()) } }.await;
         match why {
             Interruption::Finished => closed.map(|()| false).or_else(|fault| match fault {
@@ -131,7 +131,7 @@ impl Supervisor {
                 tracing::info!("{}: a secret in its config changed; reopening", self.label);
                 Ok(true)
             }
-            Interruption::Fault(fault) => self.weigh(fault).map(|()| true),
+            Interruption::Fault(fault) => self.handle_fault(fault).map(|()| true),
             Interruption::Bus(BusError::Stopped) => Ok(false),
             Interruption::Bus(error) => {
                 self.stats.error(Blame::System, &error.to_string());
@@ -156,8 +156,8 @@ impl Supervisor {
         backoff::after(self.failures, backoff::LONGEST_OUTAGE_WAIT)
     }
 
-    fn weigh(&mut self, fault: Fault) -> Result<(), RunError> {
-        if self.opened.take().is_some_and(|at| at.elapsed() >= HEALTHY_LIFE) {
+    fn handle_fault(&mut self, fault: Fault) -> Result<(), RunError> {
+        if self.opened.take().is_some_and(|at| at.elapsed() >= HEALTHY_UPTIME) {
             (self.crashes, self.failures) = (0, 0);
         }
         self.stats.set_trouble(Some(fault.to_string()));

@@ -1,4 +1,4 @@
-//! Giving way between batches.
+//! Yielding to other tasks between batches.
 
 use std::future::poll_fn;
 use std::task::Poll;
@@ -7,11 +7,11 @@ use std::task::Poll;
 const WORTH_A_THREAD: usize = 128 << 10;
 
 /// Lets the tasks run that a batch of this size has woken.
-pub async fn give_way(batch_bytes: usize) {
+pub async fn yield_after_batch(batch_bytes: usize) {
     if batch_bytes < WORTH_A_THREAD {
         return tokio::task::yield_now().await;
     }
-    // After `yield_now` a task waits for its own thread, so a source and its sink would take turns.
+    // After `yield_now` a task waits for its own thread, so a source and its sink would alternate.
     // One that wakes itself can be taken up by an idle thread.
     let mut has_waited = false;
     poll_fn(|context| {

@@ -1,6 +1,7 @@
 //! The records that a sink has yet to write, and which of them goes next.
 //!
-//! A record that failed waits in a lane, and so does every later record that must not overtake it.
+//! A record that failed waits in a retry queue, and so does every later record that must not
+//! overtake it.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::hash::{BuildHasher, RandomState};
@@ -32,7 +33,7 @@ pub struct Write {
 }
 
 #[derive(Clone, Copy)]
-pub enum Verdict {
+pub enum Outcome {
     /// Written. It is written again if it overtook a record that failed.
     Written,
     /// Dead-lettered or dropped.
@@ -48,7 +49,7 @@ struct Held {
     unsettled: usize,
 }
 
-struct Lane {
+struct RetryQueue {
     due: Instant,
     items: VecDeque<Item>,
 }
@@ -59,9 +60,10 @@ pub struct Backlog {
     held_bytes: usize,
     deliveries: u64,
     fresh: VecDeque<(u64, Range<u32>)>,
-    lanes: HashMap<u64, Lane>,
+    queues: HashMap<u64, RetryQueue>,
     schedule: BTreeSet<(Instant, u64)>,
-    lone_lanes: u64,
+    /// Numbers the queues of records that need keep no order, each of which has its own.
+    last_queue_id: u64,
     keys: RandomState,
 }
 
@@ -81,9 +83,9 @@ impl Backlog {
             held_bytes: 0,
             deliveries: 0,
             fresh: VecDeque::new(),
-            lanes: HashMap::new(),
+            queues: HashMap::new(),
             schedule: BTreeSet::new(),
-            lone_lanes: 0,
+            last_queue_id: 0,
             keys: RandomState::new(),
         }
     }
@@ -132,9 +134,9 @@ impl Backlog {
             |batch: &Batch| batch.len() >= limit || batch.parts().data.len() >= WRITE_BYTES;
         while !is_full(&batch) && self.next_due().is_some_and(|due| due <= now) {
             let Some((due, id)) = self.schedule.pop_first() else { break };
-            let Some(mut lane) = self.lanes.remove(&id) else { continue };
+            let Some(mut queue) = self.queues.remove(&id) else { continue };
             while !is_full(&batch)
-                && let Some(item) = lane.items.pop_front()
+                && let Some(item) = queue.items.pop_front()
             {
                 batch.push_copy(self.record(item));
                 items.push(item);
@@ -143,8 +145,8 @@ impl Backlog {
                     break;
                 }
             }
-            if !lane.items.is_empty() {
-                self.lanes.insert(id, lane);
+            if !queue.items.is_empty() {
+                self.queues.insert(id, queue);
                 served.push((due, id));
             }
         }
@@ -152,9 +154,9 @@ impl Backlog {
         while !is_full(&batch)
             && let Some(item) = self.pop_fresh()
         {
-            let blocked = if self.lanes.is_empty() { None } else { self.shared_lane(item) };
-            match blocked.and_then(|id| self.lanes.get_mut(&id)) {
-                Some(lane) => lane.items.push_back(item),
+            let blocked = if self.queues.is_empty() { None } else { self.shared_queue(item) };
+            match blocked.and_then(|id| self.queues.get_mut(&id)) {
+                Some(queue) => queue.items.push_back(item),
                 None => {
                     batch.push_copy(self.record(item));
                     items.push(item);
@@ -166,7 +168,7 @@ impl Backlog {
 
     /// The usual case, which copies nothing: a delivery that is large, or the only one.
     fn take_whole_delivery(&mut self, limit: usize) -> Option<Write> {
-        let (delivery, range) = self.fresh.front().filter(|_| self.lanes.is_empty())?.clone();
+        let (delivery, range) = self.fresh.front().filter(|_| self.queues.is_empty())?.clone();
         let batch = self.held[&delivery].batch.clone();
         let worth_joining = self.fresh.len() > 1 && batch.size() < WRITE_BYTES / 8;
         if range.len() != batch.len() || batch.len() > limit || worth_joining {
@@ -177,53 +179,53 @@ impl Backlog {
         Some(Write { batch, items })
     }
 
-    /// Applies the verdicts, which are sorted by place in `items`. Records with none were written.
-    pub fn settle(&mut self, items: &[Item], verdicts: &[(usize, Verdict)]) -> Settlement {
+    /// Applies the outcomes, which are sorted by place in `items`. Records with none were written.
+    pub fn settle(&mut self, items: &[Item], outcomes: &[(usize, Outcome)]) -> Settlement {
         let mut settlement = Settlement::default();
-        if verdicts.is_empty() {
+        if outcomes.is_empty() {
             for run in items.chunk_by(|a, b| a.delivery == b.delivery) {
                 self.release(run[0].delivery, run.len(), &mut settlement);
             }
             return Settlement { written: items.len(), ..settlement };
         }
-        let mut verdicts = verdicts.iter().peekable();
-        let mut waiting: HashMap<u64, Lane> = HashMap::new();
+        let mut outcomes = outcomes.iter().peekable();
+        let mut waiting: HashMap<u64, RetryQueue> = HashMap::new();
         for (place, mut item) in items.iter().copied().enumerate() {
-            let verdict =
-                verdicts.next_if(|(at, _)| *at == place).map_or(Verdict::Written, |v| v.1);
-            let lane = self.shared_lane(item);
-            match (verdict, lane.and_then(|id| waiting.get_mut(&id))) {
-                (Verdict::Written, Some(lane)) => lane.items.push_back(item),
-                (Verdict::Written, None) => {
+            let outcome =
+                outcomes.next_if(|(at, _)| *at == place).map_or(Outcome::Written, |v| v.1);
+            let queue = self.shared_queue(item);
+            match (outcome, queue.and_then(|id| waiting.get_mut(&id))) {
+                (Outcome::Written, Some(queue)) => queue.items.push_back(item),
+                (Outcome::Written, None) => {
                     settlement.written += 1;
                     self.release(item.delivery, 1, &mut settlement);
                 }
-                (Verdict::Abandoned, _) => self.release(item.delivery, 1, &mut settlement),
-                (Verdict::Again { at, counts }, _) => {
+                (Outcome::Abandoned, _) => self.release(item.delivery, 1, &mut settlement),
+                (Outcome::Again { at, counts }, _) => {
                     item.attempts = item.attempts.saturating_add(counts.into());
-                    self.lone_lanes += 1;
-                    let empty = Lane { due: at, items: VecDeque::new() };
-                    let lane = waiting.entry(lane.unwrap_or(self.lone_lanes)).or_insert(empty);
-                    lane.due = lane.due.max(at);
-                    lane.items.push_back(item);
+                    self.last_queue_id += 1;
+                    let empty = RetryQueue { due: at, items: VecDeque::new() };
+                    let queue = waiting.entry(queue.unwrap_or(self.last_queue_id)).or_insert(empty);
+                    queue.due = queue.due.max(at);
+                    queue.items.push_back(item);
                 }
             }
         }
-        for (id, mut lane) in waiting {
-            if let Some(mut later) = self.lanes.remove(&id) {
+        for (id, mut queue) in waiting {
+            if let Some(mut later) = self.queues.remove(&id) {
                 self.schedule.remove(&(later.due, id));
-                lane.items.iter().rev().for_each(|item| later.items.push_front(*item));
-                lane.items = later.items;
+                queue.items.iter().rev().for_each(|item| later.items.push_front(*item));
+                queue.items = later.items;
             }
-            self.schedule.insert((lane.due, id));
-            self.lanes.insert(id, lane);
+            self.schedule.insert((queue.due, id));
+            self.queues.insert(id, queue);
         }
         settlement
     }
 
     /// Gives up everything that is left, in the order it came.
     pub fn drain(&mut self) -> Vec<Item> {
-        let mut items: Vec<_> = self.lanes.drain().flat_map(|(_, lane)| lane.items).collect();
+        let mut items: Vec<_> = self.queues.drain().flat_map(|(_, queue)| queue.items).collect();
         items.extend(std::iter::from_fn(|| self.pop_fresh()));
         items.sort_by_key(|item| (item.delivery, item.index));
         self.schedule.clear();
@@ -249,8 +251,8 @@ impl Backlog {
         Some(item)
     }
 
-    /// The lane of the records that this one must stay in order with.
-    fn shared_lane(&self, item: Item) -> Option<u64> {
+    /// The queue of the records that this one must stay in order with.
+    fn shared_queue(&self, item: Item) -> Option<u64> {
         match self.ordering {
             Ordering::Unordered => None,
             Ordering::PerKey => Some(self.keys.hash_one(self.record(item).key())),

@@ -1,46 +1,50 @@
 //! The sink loop: take in deliveries, write them, and acknowledge those that are settled.
 
 mod backlog;
-mod desk;
+mod tracker;
 
 use futures::FutureExt;
 use penstock_bus::{Bus, BusError, Delivery, Instance, Subscriber};
 use penstock_sandbox::{Fault, SinkOptions};
 use tokio::time::{Instant, sleep_until};
 
-use self::desk::Desk;
+use self::tracker::DeliveryTracker;
 use crate::RunError;
-use crate::guest::{Launch, SinkGuest, next_tick};
+use crate::guest::{Opener, SinkGuest, next_tick};
 use crate::supervisor::{Interruption, Supervisor};
-use crate::turn::give_way;
+use crate::yielding::yield_after_batch;
 
 pub async fn run<G: SinkGuest>(
     mut supervisor: Supervisor,
-    mut launcher: impl Launch<G, Options = SinkOptions>,
+    mut opener: impl Opener<G, Options = SinkOptions>,
     bus: &dyn Bus,
     place: Instance<'_>,
 ) -> Result<(), RunError> {
     let shutdown = supervisor.shutdown.clone();
-    let mut desk = Desk::new(place.spec, &supervisor);
+    let mut tracker = DeliveryTracker::new(place.spec, &supervisor);
     let mut input = None;
     let work = async {
-        while let Some((mut guest, options)) = supervisor.open(&mut launcher).await? {
+        while let Some((mut guest, options)) = supervisor.open(&mut opener).await? {
             let input = match &mut input {
                 Some(input) => input,
                 None => {
                     let connecting = bus.subscriber(place, options.wants_fields);
                     let Some(connected) = shutdown.drain.run_until_cancelled(connecting).await
                     else {
-                        return supervisor.retire(guest, Interruption::Finished).await.map(drop);
+                        return supervisor.close(guest, Interruption::Finished).await.map(drop);
                     };
                     input.insert(Input::new(connected?))
                 }
             };
             let most = options.max_batch_records.map_or(usize::MAX, |most| most.max(1) as usize);
-            let pump =
-                Pump { guest: &mut guest, input, desk: &mut desk, supervisor: &mut supervisor };
-            let why = pump.run(&mut launcher, most).await.unwrap_or_else(|why| why);
-            if !supervisor.retire(guest, why).await? {
+            let running = SinkLoop {
+                guest: &mut guest,
+                input,
+                tracker: &mut tracker,
+                supervisor: &mut supervisor,
+            };
+            let why = running.run(&mut opener, most).await.unwrap_or_else(|why| why);
+            if !supervisor.close(guest, why).await? {
                 break;
             }
         }
@@ -48,11 +52,15 @@ pub async fn run<G: SinkGuest>(
     };
     let outcome = shutdown.abort.run_until_cancelled(work).await.unwrap_or(Ok(()));
     let Some(mut input) = input else { return outcome };
-    let rescued = if input.subscriber.replays() { Ok(()) } else { input.rescue(&mut desk).await };
-    drop(desk);
+    let kept = if input.subscriber.replays() {
+        Ok(())
+    } else {
+        input.dead_letter_rest(&mut tracker).await
+    };
+    drop(tracker);
     shutdown.abort.run_until_cancelled(input.subscriber.close()).await;
     outcome?;
-    Ok(rescued.and(input.failure.map_or(Ok(()), Err))?)
+    Ok(kept.and(input.failure.map_or(Ok(()), Err))?)
 }
 
 struct Input {
@@ -85,29 +93,29 @@ impl Input {
     }
 
     /// Keeps records that were taken from an input that cannot give them again.
-    async fn rescue(&mut self, desk: &mut Desk) -> Result<(), BusError> {
+    async fn dead_letter_rest(&mut self, tracker: &mut DeliveryTracker) -> Result<(), BusError> {
         self.wind_down();
         while self.open
             && let Some(delivery) = self.next().await
         {
-            desk.accept(delivery).await?;
+            tracker.accept(delivery).await?;
         }
-        desk.abandon_all("the run stopped before it was written").await
+        tracker.abandon_all("the run stopped before it was written").await
     }
 }
 
 /// One instance at work.
-struct Pump<'a, G> {
+struct SinkLoop<'a, G> {
     guest: &'a mut G,
     input: &'a mut Input,
-    desk: &'a mut Desk,
+    tracker: &'a mut DeliveryTracker,
     supervisor: &'a mut Supervisor,
 }
 
-impl<G: SinkGuest> Pump<'_, G> {
+impl<G: SinkGuest> SinkLoop<'_, G> {
     async fn run(
         mut self,
-        launcher: &mut impl Launch<G>,
+        opener: &mut impl Opener<G>,
         most_records: usize,
     ) -> Result<Interruption, Interruption> {
         let drain = self.supervisor.shutdown.drain.clone();
@@ -115,25 +123,25 @@ impl<G: SinkGuest> Pump<'_, G> {
         loop {
             if drain.is_cancelled() {
                 self.input.wind_down();
-            } else if launcher.outdated().now_or_never().is_some() {
+            } else if opener.outdated().now_or_never().is_some() {
                 return Ok(Interruption::Outdated);
             }
             // Only what is here already joins a batch, so light traffic waits for nothing.
             while self.wants_input()
                 && let Some(Some(delivery)) = self.input.next().now_or_never()
             {
-                self.desk.accept(delivery).await?;
+                self.tracker.accept(delivery).await?;
             }
             self.supervisor.stats.update(|counts| counts.lag = self.input.subscriber.lag());
             if self.write(most_records).await? {
                 last_call = Instant::now();
                 continue;
             }
-            let stuck = self.input.winding_down && self.desk.is_paused();
-            if stuck || !self.input.open && self.desk.is_empty() {
+            let stuck = self.input.winding_down && self.tracker.is_paused();
+            if stuck || !self.input.open && self.tracker.is_empty() {
                 return Ok(Interruption::Finished);
             }
-            let (due, wants_input) = (self.desk.next_due(), self.wants_input());
+            let (due, wants_input) = (self.tracker.next_due(), self.wants_input());
             let winding_down = self.input.winding_down;
             tokio::select! {
                 biased;
@@ -142,11 +150,11 @@ impl<G: SinkGuest> Pump<'_, G> {
                     last_call = Instant::now();
                 }
                 () = drain.cancelled(), if !winding_down => {}
-                () = launcher.outdated(), if !winding_down => {}
+                () = opener.outdated(), if !winding_down => {}
                 () = sleep_until(due.unwrap_or(last_call)), if due.is_some() => {}
                 delivery = self.input.next(), if wants_input => {
                     if let Some(delivery) = delivery {
-                        self.desk.accept(delivery).await?;
+                        self.tracker.accept(delivery).await?;
                     }
                 }
             }
@@ -154,18 +162,18 @@ impl<G: SinkGuest> Pump<'_, G> {
     }
 
     fn wants_input(&self) -> bool {
-        self.input.open && self.desk.has_room()
+        self.input.open && self.tracker.has_room()
     }
 
     /// Makes one write, if any record is due.
     async fn write(&mut self, most_records: usize) -> Result<bool, Interruption> {
-        let Some(batch) = self.desk.begin_write(most_records) else { return Ok(false) };
+        let Some(batch) = self.tracker.begin_write(most_records) else { return Ok(false) };
         let answer: Result<_, Fault> = self.guest.write(&batch).await;
-        self.desk.end_write(answer.as_deref(), self.supervisor).await?;
+        self.tracker.end_write(answer.as_deref(), self.supervisor).await?;
         answer?;
         let size = batch.size();
         drop(batch);
-        give_way(size).await;
+        yield_after_batch(size).await;
         Ok(true)
     }
 }

@@ -10,7 +10,7 @@ use penstock_sandbox::{Disposition, Failure, Fault};
 use penstock_spec::{ConnectorSpec, Guarantee};
 use tokio::time::Instant;
 
-use super::backlog::{Backlog, Item, Verdict};
+use super::backlog::{Backlog, Item, Outcome};
 use crate::stats::Blame;
 use crate::supervisor::Supervisor;
 use crate::{Stats, backoff};
@@ -18,7 +18,7 @@ use crate::{Stats, backoff};
 /// Each kind of notice about records is logged at most this often.
 const NOTICE_INTERVAL: Duration = Duration::from_secs(5);
 
-pub struct Desk {
+pub struct DeliveryTracker {
     label: String,
     stats: Arc<Stats>,
     max_retries: Option<u32>,
@@ -29,12 +29,12 @@ pub struct Desk {
     /// The records of the write that is under way.
     writing: Vec<Item>,
     /// Falls to one after a trap and doubles with each write, which finds a record that causes it.
-    cautious_limit: usize,
+    isolating_limit: usize,
     paused_until: Option<Instant>,
     last_notices: HashMap<&'static str, Instant>,
 }
 
-impl Desk {
+impl DeliveryTracker {
     pub fn new(spec: &ConnectorSpec, supervisor: &Supervisor) -> Self {
         Self {
             label: supervisor.label.clone(),
@@ -45,7 +45,7 @@ impl Desk {
             backlog: Backlog::new(spec.sink.ordering),
             origins: HashMap::new(),
             writing: Vec::new(),
-            cautious_limit: usize::MAX,
+            isolating_limit: usize::MAX,
             paused_until: None,
             last_notices: HashMap::new(),
         }
@@ -91,7 +91,7 @@ impl Desk {
         if self.is_paused() {
             return None;
         }
-        let write = self.backlog.take(now, most_records.min(self.cautious_limit))?;
+        let write = self.backlog.take(now, most_records.min(self.isolating_limit))?;
         self.writing = write.items;
         Some(write.batch)
     }
@@ -102,35 +102,35 @@ impl Desk {
         supervisor: &mut Supervisor,
     ) -> Result<(), BusError> {
         let now = Instant::now();
-        let blanket;
+        let whole_write;
         let failures = match answer {
             Ok(failures) => {
-                self.cautious_limit = self.cautious_limit.saturating_mul(2);
+                self.isolating_limit = self.isolating_limit.saturating_mul(2);
                 self.pause_for_outage(failures, supervisor, now);
                 failures
             }
             Err(fault) => {
-                blanket = self.failures_after(fault);
-                &blanket
+                whole_write = self.failures_after(fault);
+                &whole_write
             }
         };
-        let (mut verdicts, mut letters) = (Vec::new(), Vec::new());
+        let (mut outcomes, mut letters) = (Vec::new(), Vec::new());
         for failure in failures {
             let item = self.writing[failure.index];
-            verdicts.push((
+            outcomes.push((
                 failure.index,
-                self.judge(item, failure, now).unwrap_or_else(|reason| {
+                self.decide(item, failure, now).unwrap_or_else(|reason| {
                     letters.push((item, reason));
-                    Verdict::Abandoned
+                    Outcome::Abandoned
                 }),
             ));
         }
         let retries =
-            verdicts.iter().filter(|(_, v)| matches!(v, Verdict::Again { counts: true, .. }));
+            outcomes.iter().filter(|(_, v)| matches!(v, Outcome::Again { counts: true, .. }));
         self.stats.update(|counts| counts.retries += retries.count() as u64);
         let abandoned = letters.len();
         self.abandon(letters).await?;
-        let settlement = self.backlog.settle(&std::mem::take(&mut self.writing), &verdicts);
+        let settlement = self.backlog.settle(&std::mem::take(&mut self.writing), &outcomes);
         self.stats.settled(settlement.written, |counts| &mut counts.written);
         for number in settlement.complete {
             if let Some(origin) = self.origins.remove(&number) {
@@ -177,7 +177,7 @@ impl Desk {
             _ => Disposition::Unavailable(None),
         };
         if matches!(fault, Fault::Crashed(_) | Fault::TimedOut(_)) {
-            self.cautious_limit = 1;
+            self.isolating_limit = 1;
         }
         let explained = self.at_most_once || self.writing.len() == 1;
         let reason = if explained { fault.to_string() } else { String::new() };
@@ -186,12 +186,12 @@ impl Desk {
     }
 
     /// When to write the record again, or the reason to give it up.
-    fn judge(&mut self, item: Item, failure: &Failure, now: Instant) -> Result<Verdict, String> {
+    fn decide(&mut self, item: Item, failure: &Failure, now: Instant) -> Result<Outcome, String> {
         let reason = &failure.reason;
         match failure.disposition {
             _ if self.at_most_once => Err(reason.clone()),
             Disposition::Reject => Err(reason.clone()),
-            Disposition::Unavailable(_) => Ok(Verdict::Again { at: now, counts: false }),
+            Disposition::Unavailable(_) => Ok(Outcome::Again { at: now, counts: false }),
             Disposition::Retry(_) if self.max_retries.is_some_and(|most| item.attempts >= most) => {
                 Err(format!("failed {} times: {reason}", item.attempts + 1))
             }
@@ -201,7 +201,7 @@ impl Desk {
                 let backoff = || backoff::after(failures, backoff::LONGEST_RETRY_WAIT);
                 let delay =
                     asked.map(at_least_briefly).or(self.retry_delay).unwrap_or_else(backoff);
-                Ok(Verdict::Again { at: now + delay, counts: true })
+                Ok(Outcome::Again { at: now + delay, counts: true })
             }
         }
     }

@@ -1,6 +1,6 @@
 //! The source loop: read, publish, and tell the connector what has been delivered.
 
-mod ledger;
+mod pending;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,12 +11,12 @@ use penstock_sandbox::{Fault, ReadOutcome, Reading, SourceOptions};
 use penstock_spec::Guarantee;
 use tokio::time::{Instant, sleep_until};
 
-use self::ledger::Ledger;
+use self::pending::PendingReadings;
 use crate::RunError;
-use crate::guest::{Launch, SourceGuest, TICK, next_tick};
+use crate::guest::{Opener, SourceGuest, TICK, next_tick};
 use crate::state::InstanceState;
 use crate::supervisor::{Interruption, Supervisor};
-use crate::turn::give_way;
+use crate::yielding::yield_after_batch;
 
 /// How long `read` may block: briefly while there are deliveries to report.
 const BUSY_WAIT: Duration = Duration::from_millis(5);
@@ -25,7 +25,7 @@ const SHORTEST_IDLE: Duration = Duration::from_millis(1);
 
 pub async fn run<G: SourceGuest>(
     mut supervisor: Supervisor,
-    mut launcher: impl Launch<G, Options = SourceOptions>,
+    mut opener: impl Opener<G, Options = SourceOptions>,
     bus: &dyn Bus,
     place: Instance<'_>,
     state: Arc<InstanceState>,
@@ -33,32 +33,32 @@ pub async fn run<G: SourceGuest>(
     let shutdown = supervisor.shutdown.clone();
     let mut publisher = None;
     let work = async {
-        while let Some((mut guest, options)) = supervisor.open(&mut launcher).await? {
+        while let Some((mut guest, options)) = supervisor.open(&mut opener).await? {
             let publisher = match &mut publisher {
                 Some(publisher) => publisher,
                 None => {
                     let connecting = bus.publisher(place, options.stable_sequences);
                     let Some(connected) = shutdown.drain.run_until_cancelled(connecting).await
                     else {
-                        return supervisor.retire(guest, Interruption::Finished).await.map(drop);
+                        return supervisor.close(guest, Interruption::Finished).await.map(drop);
                     };
                     publisher.insert(connected?)
                 }
             };
-            let mut pump = Pump {
+            let mut running = SourceLoop {
                 guest: &mut guest,
                 publisher: publisher.as_mut(),
-                ledger: Ledger::start(state.clone(), supervisor.stats.clone()),
+                pending: PendingReadings::start(state.clone(), supervisor.stats.clone()),
                 supervisor: &mut supervisor,
                 state: &state,
                 at_most_once: place.spec.guarantee == Guarantee::AtMostOnce,
                 told: 0,
             };
-            let why = pump.run(&mut launcher).await.unwrap_or_else(|why| why);
-            let ledger = pump.ledger;
-            let again = supervisor.retire(guest, why).await;
+            let why = running.run(&mut opener).await.unwrap_or_else(|why| why);
+            let pending = running.pending;
+            let again = supervisor.close(guest, why).await;
             // The next instance starts from the checkpoint, so it must have stopped moving.
-            let settled = ledger.finish().await;
+            let settled = pending.finish().await;
             if settled.checkpoint_moved {
                 supervisor.progressed();
             }
@@ -76,10 +76,10 @@ pub async fn run<G: SourceGuest>(
 }
 
 /// One instance at work.
-struct Pump<'a, G> {
+struct SourceLoop<'a, G> {
     guest: &'a mut G,
     publisher: &'a mut dyn Publisher,
-    ledger: Ledger,
+    pending: PendingReadings,
     supervisor: &'a mut Supervisor,
     state: &'a InstanceState,
     at_most_once: bool,
@@ -87,21 +87,21 @@ struct Pump<'a, G> {
     told: u64,
 }
 
-impl<G: SourceGuest> Pump<'_, G> {
-    async fn run(&mut self, launcher: &mut impl Launch<G>) -> Result<Interruption, Interruption> {
+impl<G: SourceGuest> SourceLoop<'_, G> {
+    async fn run(&mut self, opener: &mut impl Opener<G>) -> Result<Interruption, Interruption> {
         let drain = self.supervisor.shutdown.drain.clone();
         let (mut leaving, mut next_read) = (None, Instant::now());
         loop {
             let all_settled = self.report().await?;
             if drain.is_cancelled() {
                 leaving = Some(Interruption::Finished);
-            } else if leaving.is_none() && launcher.outdated().now_or_never().is_some() {
+            } else if leaving.is_none() && opener.outdated().now_or_never().is_some() {
                 leaving = Some(Interruption::Outdated);
             }
             if all_settled && let Some(why) = leaving {
                 return Ok(why);
             }
-            let may_read = leaving.is_none() && self.ledger.has_room(self.publisher.window());
+            let may_read = leaving.is_none() && self.pending.has_room(self.publisher.window());
             if may_read && next_read <= Instant::now() {
                 match self.guest.read(if all_settled { IDLE_WAIT } else { BUSY_WAIT }).await? {
                     ReadOutcome::Ready(reading) => self.send(reading).await?,
@@ -112,9 +112,9 @@ impl<G: SourceGuest> Pump<'_, G> {
             }
             tokio::select! {
                 biased;
-                () = self.ledger.changed() => {}
+                () = self.pending.changed() => {}
                 () = drain.cancelled(), if leaving.is_none() => {}
-                () = launcher.outdated(), if leaving.is_none() => {}
+                () = opener.outdated(), if leaving.is_none() => {}
                 () = sleep_until(next_read), if may_read => {}
                 () = sleep_until(next_tick(Instant::now())) => self.guest.tick().await?,
             }
@@ -123,7 +123,7 @@ impl<G: SourceGuest> Pump<'_, G> {
 
     /// Tells the guest of new deliveries, and says whether none is outstanding.
     async fn report(&mut self) -> Result<bool, Interruption> {
-        let settled = self.ledger.settled();
+        let settled = self.pending.settled();
         if settled.readings > self.told {
             self.told = settled.readings;
             self.guest.delivered(self.told).await?;
@@ -133,7 +133,7 @@ impl<G: SourceGuest> Pump<'_, G> {
         }
         match settled.failure {
             Some(error) => Err(error.into()),
-            None => Ok(settled.readings == self.ledger.readings()),
+            None => Ok(settled.readings == self.pending.readings()),
         }
     }
 
@@ -162,14 +162,14 @@ impl<G: SourceGuest> Pump<'_, G> {
                 }
             };
             if let Err(fault) = ticked {
-                self.ledger.add(receipt, checkpoint, records, size).await;
+                self.pending.add(receipt, checkpoint, records, size).await;
                 return Err(fault.into());
             }
             receipt
         };
-        self.ledger.add(receipt, checkpoint, records, size).await;
+        self.pending.add(receipt, checkpoint, records, size).await;
         // A source that never waits would otherwise keep its sink off this thread.
-        give_way(size).await;
+        yield_after_batch(size).await;
         Ok(())
     }
 }

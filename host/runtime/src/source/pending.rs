@@ -29,7 +29,7 @@ struct Entry {
     size: usize,
 }
 
-pub struct Ledger {
+pub struct PendingReadings {
     entries: mpsc::Sender<Entry>,
     settled: watch::Receiver<Settled>,
     readings: u64,
@@ -38,7 +38,7 @@ pub struct Ledger {
     task: JoinSet<()>,
 }
 
-impl Ledger {
+impl PendingReadings {
     pub fn start(state: Arc<InstanceState>, stats: Arc<Stats>) -> Self {
         let (entries, queue) = mpsc::channel(WINDOW_READINGS);
         let (progress, settled) = watch::channel(Settled::default());
@@ -68,7 +68,7 @@ impl Ledger {
         records: usize,
         size: usize,
     ) {
-        let size = size + state::weight(&checkpoint);
+        let size = size + state::size_of_changes(&checkpoint);
         self.readings += 1;
         self.bytes += size;
         // The queue is closed only after a failure, which `settled` reports.
