@@ -2,7 +2,11 @@
 //!
 //! The generated code looks the memory up again for every field, which costs more than all else that
 //! the host does for a record. Types are still checked by the generated code, and the layout is that
-//! of the component model's canonical ABI.
+//! of the component model's canonical ABI. The traits' methods are hidden ones that wasmtime may
+//! change, so the tests compare this layout with the generated one.
+
+#[cfg(test)]
+mod tests;
 
 use std::mem::MaybeUninit;
 
