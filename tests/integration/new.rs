@@ -1,7 +1,7 @@
 //! `host new`: each project is tested, built and run by the very commands that it prints.
 //!
 //! A Python or JavaScript component takes long to compile, so each is built once and then asked
-//! everything.
+//! everything. tests/run runs those named `…_works_as_generated…` beside all other tests.
 
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
@@ -54,11 +54,13 @@ impl Project {
     #[track_caller]
     fn shell(&self, command: &str) -> String {
         let installed = Path::new(env!("CARGO_BIN_EXE_host")).parent().unwrap().display();
-        let output = Command::new("sh")
-            .args(["-c", &format!("exec 2>&1; {command}")])
+        // Builds have no deadline, so they yield to the tests that do.
+        let output = Command::new("nice")
+            .args(["sh", "-c", &format!("exec 2>&1; {command}")])
             .current_dir(self.scene.path(NAME))
             .env("PATH", format!("{installed}:{}", env::var("PATH").unwrap()))
             .env("PENSTOCK_CACHE_DIR", self.scene.path("cache"))
+            .env("PENSTOCK_COMPILE_TIMEOUT", "1h")
             .env("CARGO_BUILD_BUILD_DIR", concat!(env!("CARGO_TARGET_TMPDIR"), "/new"))
             .env("SDKS", root().join("guest-sdk"))
             .env_remove("CARGO_TARGET_DIR")

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 
 use serde_json::Value;
 
-use crate::support::{Scene, root, wait_until};
+use crate::support::{Scene, becomes_ready, free_ports, root};
 
 pub struct Registry {
     pub address: String,
@@ -21,9 +21,7 @@ impl Registry {
     /// `settings` are the registry's variables, less their prefix. Paths start from `registry/`.
     pub fn start(scene: &Scene, settings: &[(&str, &str)]) -> Self {
         let (log, dir) = (scene.write("registry/log", ""), scene.path("registry"));
-        // Below the ports that the kernel hands out by itself.
-        let mut ports = std::iter::repeat_with(|| fastrand::u16(20_000..32_000));
-        let port = ports.find(|port| TcpListener::bind(("127.0.0.1", *port)).is_ok()).unwrap();
+        let port = free_ports(1);
         let mut process = Command::new(root().join("tests/servers/start"))
             .args(["--until-eof", "registry", dir.to_str().unwrap(), &port.to_string()])
             .envs(settings.iter().map(|(name, value)| (format!("REGISTRY_{name}"), value)))
@@ -33,10 +31,8 @@ impl Registry {
             .spawn()
             .unwrap();
         let address = format!("127.0.0.1:{port}");
-        wait_until("the registry listens", || {
-            assert!(process.try_wait().unwrap().is_none(), "{}", scene.read("registry/log"));
-            TcpStream::connect(&address).is_ok()
-        });
+        let is_up = becomes_ready(&mut process, || TcpStream::connect(&address).is_ok());
+        assert!(is_up, "the registry did not start:\n{}", scene.read("registry/log"));
         Self { address, dir, process }
     }
 

@@ -1,26 +1,15 @@
 //! A real server from `tests/servers`, with a directory of its own.
 
 use std::fs::{self, File, Permissions};
-use std::net::{TcpListener, TcpStream};
+use std::net::TcpStream;
 use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
 
-use super::{Authority, root};
-
-/// The first start may have to install the server.
-const START_LIMIT: Duration = Duration::from_secs(600);
-
-/// The first of a run of free ports. They are below those that the kernel hands out by itself.
-pub fn free_ports(count: u16) -> u16 {
-    let is_free = |port| TcpListener::bind(("127.0.0.1", port)).is_ok();
-    let mut candidates = std::iter::repeat_with(|| fastrand::u16(20_000..32_000));
-    candidates.find(|&first| (first..first + count).all(is_free)).unwrap()
-}
+use super::{Authority, becomes_ready, free_ports, root};
 
 /// Killed when dropped, or when this process ends.
 pub struct Daemon {
@@ -72,16 +61,12 @@ impl Daemon {
 
     /// Starts it with the data that it has.
     pub fn resume(&mut self, is_ready: impl Fn(&Self) -> bool) {
-        let (mut process, started) = (self.command.spawn().unwrap(), Instant::now());
-        while !is_ready(self) {
-            let is_running = process.try_wait().unwrap().is_none();
-            assert!(
-                is_running && started.elapsed() < START_LIMIT,
-                "it did not start:\n{}",
-                self.log()
-            );
-            std::thread::sleep(Duration::from_millis(100));
-        }
+        let mut process = self.command.spawn().unwrap();
+        assert!(
+            becomes_ready(&mut process, || is_ready(self)),
+            "it did not start:\n{}",
+            self.log()
+        );
         self.process = Some(process);
     }
 

@@ -2,26 +2,16 @@
 
 mod daemon;
 mod guests;
+mod ports;
 mod process;
 mod scene;
 mod tls;
+mod waiting;
 
-use std::time::{Duration, Instant};
-
-pub use daemon::{Daemon, free_ports};
+pub use daemon::Daemon;
 pub use guests::{guest, root};
+pub use ports::free_ports;
 pub use process::{Host, Outcome, Running};
 pub use scene::Scene;
 pub use tls::Authority;
-
-/// Only a test that is already failing waits this long.
-pub const PATIENCE: Duration = Duration::from_secs(120);
-
-#[track_caller]
-pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
-    let deadline = Instant::now() + PATIENCE;
-    while !condition() {
-        assert!(Instant::now() < deadline, "gave up waiting until {what}");
-        std::thread::sleep(Duration::from_millis(10));
-    }
-}
+pub use waiting::{PATIENCE, becomes_ready, wait_until};

@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 
 use super::java::JAVA;
 use super::merged;
-use crate::support::{Authority, free_ports, root, wait_until};
+use crate::support::{Authority, becomes_ready, free_ports, root};
 
 const TOKEN_KEY: &str = "a key for the tests, of 32 bytes";
 const PROVIDERS: &str = "org.apache.pulsar.broker.authentication.AuthenticationProvider";
@@ -99,17 +99,17 @@ impl Broker {
             .env("BROKER_CONF", settings)
             .env("BROKER_CLASSES", &JAVA.classes)
             // It starts sooner and idles more cheaply without the optimizing compiler.
-            .env("JDK_JAVA_OPTIONS", "-XX:TieredStopAtLevel=1")
+            .env("JDK_JAVA_OPTIONS", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC")
             .stdin(Stdio::piped())
             .stdout(log.try_clone().unwrap())
             .stderr(log)
             .spawn()
             .unwrap();
-        wait_until("the broker is up", || {
-            assert!(process.try_wait().unwrap().is_none(), "the broker ended: see {path:?}");
+        let is_up = becomes_ready(&mut process, || {
             let namespaces = self.request("GET", "namespaces/public", &Value::Null);
             namespaces.is_ok_and(|names| names.to_string().contains("public/default"))
         });
+        assert!(is_up, "the broker did not start: see {path:?}");
         *self.process.lock().unwrap() = Some(process);
     }
 

@@ -8,8 +8,7 @@ use std::sync::LazyLock;
 
 use serde_json::Value;
 
-use crate::support::free_ports;
-use crate::support::{root, wait_until};
+use crate::support::{becomes_ready, free_ports, root};
 
 pub struct Java {
     /// The compiled classes of `java/`.
@@ -37,7 +36,7 @@ pub static JAVA: LazyLock<Java> = LazyLock::new(|| {
     assert!(compiled.status.success(), "{}", String::from_utf8_lossy(&compiled.stderr));
 
     let (port, log) = (free_ports(1), std::fs::File::create(dir.join("peer.log")).unwrap());
-    let process = Command::new("java")
+    let mut process = Command::new("java")
         .arg(format!("@{}", root().join("tests/servers/java/pulsar.options").display()))
         .args(["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Xmx768m", "-cp"])
         .args([format!("{}:{jars}", classes.display()), "Peer".into(), port.to_string()])
@@ -46,7 +45,8 @@ pub static JAVA: LazyLock<Java> = LazyLock::new(|| {
         .stderr(log)
         .spawn()
         .unwrap();
-    wait_until("the Java client is up", || TcpStream::connect(("127.0.0.1", port)).is_ok());
+    let is_up = becomes_ready(&mut process, || TcpStream::connect(("127.0.0.1", port)).is_ok());
+    assert!(is_up, "the Java client did not start: see peer.log in {dir:?}");
     Java { classes, port, _process: process }
 });
 
