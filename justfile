@@ -6,6 +6,14 @@ default:
 test:
     tests/run
 
+# Also run the slow cluster and failure scenarios.
+all:
+    tests/run --all
+
+# Run the format check, clippy and the tests that need no server.
+quick:
+    tests/run --quick
+
 # Format the Rust code.
 fmt:
     cargo fmt --all

@@ -1,4 +1,12 @@
 # What the scripts in this folder use to install things. They set SERVERS to the folder first.
+# `install` finds the calls of `need` and `conda_package` by their text, so give them plain words.
+if [ -n "${SERVERS_FORBIDDEN:-}" ]; then
+  echo "This test uses tests/servers, so add it to \`with_servers\` in tests/run." >&2
+  exit 1
+fi
+
+# Debian puts servers where only root's PATH looks.
+PATH+=:/usr/sbin
 CACHE=${XDG_CACHE_HOME:-$HOME/.cache}/penstock-test-servers
 mkdir -p "$CACHE"
 
@@ -14,7 +22,8 @@ apt_install() {
   local root=()
   [ "$(id -u)" = 0 ] || root=(sudo --non-interactive)
   if ! { "${root[@]}" apt-get update -q &&
-    "${root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qy "$@"; }; then
+    "${root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qy \
+      --no-install-recommends "$@"; }; then
     echo "The tests need these packages; install them and try again: $*"
     return 1
   fi
@@ -44,7 +53,8 @@ conda_package() {
 fetch_jars() {
   [ -d "$2" ] && return
   rm -rf "$2.part"
-  mvn --batch-mode --quiet --global-settings "$SERVERS/java/settings.xml" --file "$1" \
+  MAVEN_OPTS="-XX:TieredStopAtLevel=1 ${MAVEN_OPTS:-}" \
+    mvn --batch-mode --quiet --global-settings "$SERVERS/java/settings.xml" --file "$1" \
     dependency:copy-dependencies -DoutputDirectory="$2.part" -DincludeScope=runtime \
     -Dmdep.prependGroupId=true &&
     mv "$2.part" "$2"
