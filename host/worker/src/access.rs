@@ -1,24 +1,12 @@
 //! Who may do what.
 
-use std::fmt;
-
-use penstock_spec::Kind;
 use serde::{Deserialize, Serialize};
 
-use crate::Settings;
+use crate::settings::{Permission, Settings};
 
 /// A role. Where callers are not authenticated there is none, and everything is allowed.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Caller(pub Option<String>);
-
-#[derive(Clone, Copy, PartialEq, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Permission {
-    Sinks,
-    Sources,
-    Produce,
-    Consume,
-}
 
 impl Caller {
     pub fn is_superuser(&self, settings: &Settings) -> bool {
@@ -56,25 +44,5 @@ impl Caller {
              under `tenants.{tenant}.namespaces.{namespace}`",
             self.0.as_deref().unwrap_or_default()
         ))
-    }
-}
-
-impl From<Kind> for Permission {
-    fn from(kind: Kind) -> Self {
-        match kind {
-            Kind::Sink => Self::Sinks,
-            Kind::Source => Self::Sources,
-        }
-    }
-}
-
-impl fmt::Display for Permission {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Sinks => "sinks",
-            Self::Sources => "sources",
-            Self::Produce => "produce",
-            Self::Consume => "consume",
-        })
     }
 }

@@ -115,13 +115,3 @@ impl Worker {
         Ok(Admitted { prepared: prepared.into(), typed_grants, warnings, _component: component })
     }
 }
-
-impl Admitted {
-    /// Keeps the component and the secrets' leases until the connector's instances have taken them up.
-    pub fn linger(self) {
-        tokio::spawn(async move {
-            tokio::time::sleep(std::time::Duration::from_secs(2)).await;
-            drop(self);
-        });
-    }
-}

@@ -28,17 +28,17 @@ pub struct Loaded {
 }
 
 /// Locked while it loads, so that connectors that start together compile it once.
-type Slot = Arc<tokio::sync::Mutex<Weak<Loaded>>>;
+type CacheEntry = Arc<tokio::sync::Mutex<Weak<Loaded>>>;
 
 pub struct Components {
     sandbox: Sandbox,
     pub builtins: Vec<Builtin>,
-    slots: Mutex<HashMap<Component, Slot>>,
+    cache: Mutex<HashMap<Component, CacheEntry>>,
 }
 
 impl Components {
     pub fn new(sandbox: Sandbox, builtins: Vec<Builtin>) -> Self {
-        Self { sandbox, builtins, slots: Mutex::default() }
+        Self { sandbox, builtins, cache: Mutex::default() }
     }
 
     pub fn builtin(&self, typed: &str, kind: Kind) -> anyhow::Result<&Builtin> {
@@ -61,27 +61,27 @@ impl Components {
         upload: Option<&Bytes>,
         catalog: &Catalog,
     ) -> anyhow::Result<Arc<Loaded>> {
-        let slot = self.slot(match component {
+        let entry = self.entry(match component {
             Component::Builtin(typed) => Component::Builtin(self.builtin(typed, kind)?.name.into()),
             stored => stored.clone(),
         });
-        let mut slot = slot.lock().await;
-        let loaded = match slot.upgrade() {
+        let mut entry = entry.lock().await;
+        let loaded = match entry.upgrade() {
             Some(loaded) => loaded,
             None => self.compile(self.bytes(component, kind, upload, catalog).await?).await?,
         };
-        *slot = Arc::downgrade(&loaded);
+        *entry = Arc::downgrade(&loaded);
         let found = loaded.connector.kind();
         ensure!(found == kind, "the component is a {found}, not a {kind}");
         Ok(loaded)
     }
 
-    fn slot(&self, component: Component) -> Slot {
-        let mut slots = lock(&self.slots);
+    fn entry(&self, component: Component) -> CacheEntry {
+        let mut cache = lock(&self.cache);
         let is_live =
-            |slot: &Slot| slot.try_lock().map_or(true, |loaded| loaded.strong_count() > 0);
-        slots.retain(|_, slot| Arc::strong_count(slot) > 1 || is_live(slot));
-        slots.entry(component).or_default().clone()
+            |entry: &CacheEntry| entry.try_lock().map_or(true, |loaded| loaded.strong_count() > 0);
+        cache.retain(|_, entry| Arc::strong_count(entry) > 1 || is_live(entry));
+        cache.entry(component).or_default().clone()
     }
 
     async fn bytes(

@@ -1,8 +1,8 @@
 //! `host serve`: many tenants' connectors behind Pulsar's REST API.
 //!
-//! A request passes the gate in `api`, and changes only the `catalog` of definitions. The `fleet`
-//! follows the catalog and runs what is this worker's. Both put a definition through `admission`,
-//! so the policy holds for what was stored under an older one too.
+//! A request passes the gate in `api`, and changes only the `catalog` of definitions. The
+//! `supervisor` follows the catalog and runs what is this worker's. Both put a definition through
+//! `admission`, so the policy holds for what was stored under an older one too.
 
 mod access;
 mod admission;
@@ -10,20 +10,22 @@ mod api;
 mod catalog;
 mod components;
 mod document;
-mod fleet;
 mod login;
 mod packages;
 mod policy;
 mod refusal;
+mod serve;
 mod settings;
+mod status;
+mod supervisor;
 mod transport;
 mod worker;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use components::Builtin;
+pub use serve::{Parts, serve};
 pub use settings::{SecretStore, Settings};
-pub use worker::{Parts, serve};
 
 /// Nothing here leaves its data half changed, so a panic elsewhere need not spread.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

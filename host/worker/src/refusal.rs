@@ -2,8 +2,13 @@
 
 use std::fmt::Display;
 
-use hyper::StatusCode;
+use axum::Json;
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
 use penstock_bus::BusError;
+use serde_json::json;
+
+const MAX_REASON_BYTES: usize = 8192;
 
 #[derive(Debug)]
 pub struct Refusal {
@@ -37,6 +42,16 @@ impl Refusal {
     pub fn internal(cause: impl Display) -> Self {
         tracing::error!("{cause:#}");
         Self::new(StatusCode::INTERNAL_SERVER_ERROR, "the worker failed; its log has the cause")
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        let Self { status, reason } = self;
+        let reason = &reason[..reason.floor_char_boundary(MAX_REASON_BYTES)];
+        let challenge =
+            (status == StatusCode::UNAUTHORIZED).then_some([(header::WWW_AUTHENTICATE, "Bearer")]);
+        (status, challenge, Json(json!({"reason": reason}))).into_response()
     }
 }
 

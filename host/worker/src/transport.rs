@@ -33,6 +33,13 @@ pub fn share(definition: &Definition, instance: u32) -> u32 {
     (first.unwrap_or(0) + instance) % SHARES
 }
 
+/// The instances that should run on a worker that holds these shares, one bit for each.
+pub fn assigned_instances(definition: &Definition, shares: u64) -> impl Iterator<Item = u32> {
+    (0..definition.parallelism).filter(move |id| {
+        !definition.stopped.contains(id) && shares >> share(definition, *id) & 1 == 1
+    })
+}
+
 impl Transport {
     /// A bit for each share that is this worker's.
     pub fn shares(&self) -> watch::Receiver<u64> {

@@ -1,6 +1,9 @@
 //! A token gives a role only if it is, byte for byte, one that the key signed.
 #![no_main]
 
+#[allow(dead_code, reason = "the module is borrowed whole")]
+#[path = "../../../host/worker/src/login/credentials.rs"]
+mod credentials;
 #[path = "../../../host/worker/src/login/jwt.rs"]
 mod jwt;
 #[path = "../../../host/worker/src/settings/token.rs"]
@@ -14,12 +17,6 @@ use ring::hmac;
 use spoil::spoil;
 
 const KEY: [u8; 32] = [7; 32];
-
-// What the module takes from the worker.
-#[allow(dead_code, reason = "only the module makes it")]
-enum Failure {
-    Refused(&'static str),
-}
 
 libfuzzer_sys::fuzz_target!(|input: (Option<&str>, &str, &str, Vec<(u16, u8)>)| {
     let (header, role, claims, damage) = input;

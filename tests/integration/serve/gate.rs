@@ -139,3 +139,54 @@ fn without_authentication_it_stays_on_loopback_and_away_from_web_pages() {
     worker.send("GET", &format!("{list}/..%2F..%2Fx"), "", b"").is(400).says("`name` must be");
     worker.send("PATCH", list, "", b"").is(405);
 }
+
+#[test]
+fn a_request_is_routed_then_authenticated_and_only_then_are_its_names_checked() {
+    let scene = Scene::new();
+    let worker = Worker::start(serve(&scene, with_tokens(json!({}))));
+    // With each, the status for nobody, and the status and words for a superuser.
+    for (method, path, anonymous, status, words) in [
+        ("GET", "/nowhere", 404, 404, "no such route"),
+        ("GET", "//health", 404, 404, "no such route"),
+        ("GET", "/%68ealth", 404, 404, "no such route"),
+        ("GET", "/health//?a=b/c", 200, 200, "ok"),
+        ("GET", "///", 401, 200, "Connectors"),
+        ("HEAD", "/health", 405, 405, ""),
+        ("HEAD", "sinks/builtinsinks/file/configdefinition", 405, 405, ""),
+        ("OPTIONS", "sinks/a/b", 405, 405, "another method"),
+        ("BREW", "sinks/a/b/%FF", 405, 405, "another method"),
+        ("GET", "sinks/a/b/", 401, 200, "[]"),
+        ("GET", "sinks/%61/b/c%2Ed", 401, 404, "a/b/c.d does not exist"),
+        ("GET", "sinks/a/b/%2561", 401, 400, "`name` must be"),
+        ("GET", "sinks//b", 401, 400, "`tenant` must be"),
+        ("GET", "sinks/a/%FF/c", 401, 400, "`namespace` must be"),
+        ("GET", "sinks/%20/%FF/c", 401, 400, "`tenant` must be"),
+        ("GET", "sinks/a/b/c/%FF/status", 401, 400, "a whole number"),
+        ("GET", "sinks/a/b/c/status/status", 401, 400, "a whole number"),
+        // A route's own words are names like any other.
+        ("GET", "sinks/builtinsinks/b", 401, 200, "[]"),
+        ("GET", "sinks/builtinsinks/b/configdefinition", 401, 404, "no built-in sink `b`"),
+        ("DELETE", "sinks/builtinsinks/b/configdefinition", 401, 404, "b/configdefinition does"),
+    ] {
+        for (role, status, words) in [("", anonymous, ""), (ROOT, status, words)] {
+            let answer = worker.call(role, method, path);
+            let head = answer.head.to_lowercase();
+            let case = format!("{method} {path} as {role:?}:\n{head}\n{}", answer.body);
+            assert!(answer.status == status && answer.body.contains(words), "{case}");
+            for header in ["content-security-policy: ", "nosniff", "cache-control: no-store"] {
+                assert_eq!(head.matches(header).count(), 1, "{case}");
+            }
+            let challenges = head.matches("www-authenticate: ").count();
+            assert_eq!(challenges, usize::from(status == 401), "{case}");
+        }
+    }
+}
+
+#[test]
+fn a_client_that_is_refused_while_it_uploads_gets_the_reason() {
+    let scene = Scene::new();
+    let worker = Worker::start(serve(&scene, with_tokens(json!({}))));
+    let upload = vec![0; 16 << 20];
+    let answer = worker.form("", "POST", "sinks/a/b/c", &[("data", &upload)]);
+    answer.is(401).says("authentication is required");
+}

@@ -236,3 +236,25 @@ fn an_http_endpoint_is_passed_the_credentials_and_answers_with_the_role() {
     bearer(&worker, "vague").is(401);
     bearer(&worker, "broken").is(503);
 }
+
+/// These are why the checks are our own: `jsonwebtoken` 12 decides each of them the other way.
+#[test]
+fn a_token_may_list_its_roles_and_have_any_header_but_crit() {
+    let scene = Scene::new();
+    let worker = Worker::start(serve(&scene, with_tokens(json!({}))));
+    let key = ring::hmac::Key::new(ring::hmac::HMAC_SHA256, TOKEN_KEY.as_bytes());
+    for (header, claims, status) in [
+        (json!({}), json!({"sub": [ROOT, "guest"]}), 200),
+        (json!({}), json!({"nbf": -1}), 200),
+        (json!({"kid": 7}), json!({}), 200),
+        (json!({"crit": ["b64"], "b64": true}), json!({}), 401),
+        (json!({"crit": null}), json!({}), 401),
+    ] {
+        let header = rig::merged(json!({"alg": "HS256"}), header);
+        let claims = rig::merged(json!({"sub": ROOT}), claims);
+        let signed =
+            [header, claims].map(|part| BASE64_URL_SAFE_NO_PAD.encode(part.to_string())).join(".");
+        let signature = BASE64_URL_SAFE_NO_PAD.encode(ring::hmac::sign(&key, signed.as_bytes()));
+        bearer(&worker, &format!("{signed}.{signature}")).is(status);
+    }
+}

@@ -1,114 +1,98 @@
 //! Create, update, delete, start, stop and restart. Each is checked, and then is one write to the catalog.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use hyper::body::Incoming;
-use hyper::header::HeaderValue;
-use hyper::http::request::Parts;
-use penstock_secrets::{Change, REDACTED};
+use axum::Extension;
+use axum::extract::{Request, State};
+use axum::http::{HeaderMap, HeaderValue, StatusCode};
+use penstock_secrets::REDACTED;
 use penstock_spec::{Grants, Kind};
 
-use super::gate::Call;
+use super::call::Call;
+use super::queries;
 use super::routes::Action;
 use super::submission::{self, Submission};
-use super::{Reply, no_content, queries};
+use super::tenant_locks::TenantLocks;
 use crate::catalog::{Definition, Row, random};
 use crate::components::hex;
-use crate::document;
 use crate::refusal::Refusal;
 use crate::worker::Worker;
+use crate::{document, supervisor};
 
 const MAX_WARNINGS: usize = 20;
-const TURN_WAIT: Duration = Duration::from_secs(120);
+const LOCK_WAIT: Duration = Duration::from_secs(120);
 
-/// What a change did.
-struct Made {
+struct Applied {
     definition: Definition,
     warnings: Vec<String>,
 }
 
-pub async fn make(
-    worker: &Worker,
+pub async fn change(
     kind: Kind,
     action: Action,
-    call: &Call,
-    head: &Parts,
-    body: &mut Incoming,
-) -> Result<Reply, Refusal> {
-    let outcome = async {
-        let busy = |_| {
-            Refusal::unavailable("the tenant's earlier changes are still being made; try again")
-        };
-        let _turn =
-            tokio::time::timeout(TURN_WAIT, worker.turn(&call.id.tenant)).await.map_err(busy)?;
-        if worker.stopping.is_cancelled() {
-            return Err(Refusal::unavailable("the worker is stopping"));
-        }
-        if !worker.catalog.catch_up().await {
-            return Err(Refusal::unavailable("the worker cannot reach its broker; try again"));
-        }
-        let seen = worker.catalog.row(&call.id);
-        match action {
-            Action::Create | Action::Update => {
-                let submission = submission::read(worker, kind, &call.id, head, body).await?;
-                let upload = submission.upload.clone();
-                let definition = match action {
-                    Action::Create => created(kind, call, &seen, submission)?,
-                    _ => updated(kind, call, &seen, submission)?,
-                };
-                define(worker, &seen, definition, upload).await
-            }
-            Action::Delete => delete(worker, &seen, queries::of_kind(&seen, kind, &call.id)?).await,
-            _ => {
-                switch(
-                    worker,
-                    &seen,
-                    queries::of_kind(&seen, kind, &call.id)?,
-                    action,
-                    call.instance,
-                )
-                .await
-            }
-        }
+    locks: Arc<TenantLocks>,
+    State(worker): State<Arc<Worker>>,
+    Extension(call): Extension<Call>,
+    request: Request,
+) -> Result<(StatusCode, HeaderMap), Refusal> {
+    let outcome = match tokio::time::timeout(LOCK_WAIT, locks.lock(&call.id.tenant)).await {
+        Ok(_guard) => apply(&worker, kind, action, &call, request).await,
+        Err(_) => Err(Refusal::unavailable(
+            "the tenant's earlier changes are still being made; try again",
+        )),
     };
-    let Made { definition, warnings } = outcome.await.inspect_err(|refusal| {
-        audit(
-            worker,
-            call,
-            action,
-            None,
-            if refusal.status.is_server_error() { "failed" } else { "refused" },
-        );
+    let Applied { definition, warnings } = outcome.inspect_err(|refusal| {
+        let outcome = if refusal.status.is_server_error() { "failed" } else { "refused" };
+        call.audit(&worker.audit, action, None, outcome);
     })?;
-    audit(worker, call, action, definition.digest(), "ok");
+    call.audit(&worker.audit, action, definition.digest(), "ok");
     let by = call.caller.0.as_ref().map(|role| format!(" by {role}")).unwrap_or_default();
     tracing::info!("{}: {}{by}", call.id, action.name());
-    let mut reply = no_content();
+    Ok((StatusCode::NO_CONTENT, warning_headers(&warnings)))
+}
+
+fn warning_headers(warnings: &[String]) -> HeaderMap {
+    let mut headers = HeaderMap::new();
     for warning in warnings.iter().take(MAX_WARNINGS) {
         let plain = warning.chars().take(300).map(|c| if c.is_ascii_graphic() { c } else { ' ' });
         if let Ok(value) = HeaderValue::try_from(plain.collect::<String>()) {
-            reply.headers_mut().append("penstock-warning", value);
+            headers.append("penstock-warning", value);
         }
     }
-    Ok(reply)
+    headers
 }
 
-pub fn audit(
-    worker: &Worker,
-    call: &Call,
+async fn apply(
+    worker: &Arc<Worker>,
+    kind: Kind,
     action: Action,
-    digest: Option<&str>,
-    outcome: &'static str,
-) {
-    let (connector, role) = (&call.id.to_string(), call.caller.0.as_deref());
-    worker.audit.change(Change {
-        connector,
-        action: action.name(),
-        role,
-        instance: call.instance,
-        digest,
-        outcome,
-    });
+    call: &Call,
+    request: Request,
+) -> Result<Applied, Refusal> {
+    if worker.stopping.is_cancelled() {
+        return Err(Refusal::unavailable("the worker is stopping"));
+    }
+    if !worker.catalog.catch_up().await {
+        return Err(Refusal::unavailable("the worker cannot reach its broker; try again"));
+    }
+    let seen = worker.catalog.row(&call.id);
+    let existing = || queries::of_kind(&seen, kind, &call.id);
+    match action {
+        Action::Create | Action::Update => {
+            let submission = submission::read(worker, kind, &call.id, request).await?;
+            let upload = submission.upload.clone();
+            let definition = match action {
+                Action::Create => created(kind, call, &seen, submission)?,
+                _ => updated(kind, call, &seen, submission)?,
+            };
+            define(worker, &seen, definition, upload).await
+        }
+        Action::Delete => delete(worker, &seen, existing()?).await,
+        Action::Start | Action::Stop | Action::Restart => {
+            start_or_stop(worker, &seen, existing()?, action, call.instance).await
+        }
+    }
 }
 
 fn created(
@@ -171,11 +155,11 @@ fn updated(
 }
 
 async fn define(
-    worker: &Worker,
+    worker: &Arc<Worker>,
     seen: &Row,
     mut definition: Definition,
     upload: Option<bytes::Bytes>,
-) -> Result<Made, Refusal> {
+) -> Result<Applied, Refusal> {
     if definition.document.values().any(document::is_masked) {
         return Err(Refusal::invalid(format!(
             "the config holds {REDACTED} where nothing is stored; write the value, or a ${{reference}} to a secret"
@@ -208,8 +192,8 @@ async fn define(
     }
     worker.catalog.replace(&definition.id, seen, Some(&definition), upload).await?;
     let warnings = admitted.warnings.clone();
-    admitted.linger();
-    Ok(Made { definition, warnings })
+    supervisor::hand_over(worker, &definition, admitted);
+    Ok(Applied { definition, warnings })
 }
 
 /// An update that takes no more than the connector has is let through, even past a lowered limit.
@@ -235,7 +219,7 @@ fn describe(grants: &Grants) -> Vec<String> {
     all.into_iter().collect()
 }
 
-async fn delete(worker: &Worker, seen: &Row, old: &Definition) -> Result<Made, Refusal> {
+async fn delete(worker: &Worker, seen: &Row, old: &Definition) -> Result<Applied, Refusal> {
     worker.catalog.replace(&old.id, seen, None, None).await?;
     let mut warnings = Vec::new();
     if let Ok((spec, _)) = old.spec(&worker.settings.base_dir)
@@ -244,16 +228,16 @@ async fn delete(worker: &Worker, seen: &Row, old: &Definition) -> Result<Made, R
         tracing::warn!("{}: {warning}", old.id);
         warnings.push(warning);
     }
-    Ok(Made { definition: old.clone(), warnings })
+    Ok(Applied { definition: old.clone(), warnings })
 }
 
-async fn switch(
+async fn start_or_stop(
     worker: &Worker,
     seen: &Row,
     old: &Definition,
     action: Action,
     instance: Option<u32>,
-) -> Result<Made, Refusal> {
+) -> Result<Applied, Refusal> {
     let mut definition = old.clone();
     for id in queries::instances(old, instance)? {
         let was_stopped = definition.stopped.remove(&id);
@@ -266,5 +250,5 @@ async fn switch(
     if (&definition.stopped, &definition.restarts) != (&old.stopped, &old.restarts) {
         worker.catalog.replace(&old.id, seen, Some(&definition), None).await?;
     }
-    Ok(Made { definition, warnings: Vec::new() })
+    Ok(Applied { definition, warnings: Vec::new() })
 }

@@ -1,24 +1,29 @@
 //! The OpenAPI description, made from the routes so that it cannot miss one.
 
+use axum::Json;
 use penstock_spec::Kind;
 use serde_json::{Value, json};
 
-use super::routes::{Action, Need, Operation, ROUTES, Route, parameter_name};
+use super::routes::{Action, Need, Operation, ROUTES, Route};
 
 /// All of the description but its paths.
-const FRAME: &str = include_str!("openapi.json");
+const TEMPLATE: &str = include_str!("openapi.json");
 
-pub fn description() -> Value {
-    let mut description: Value = serde_json::from_str(FRAME).unwrap_or_default();
+pub async fn description() -> Json<Value> {
+    let mut description: Value = serde_json::from_str(TEMPLATE).unwrap_or_default();
     description["info"]["version"] = env!("CARGO_PKG_VERSION").into();
     for route in ROUTES.iter() {
         description["paths"][&route.path][route.method.as_str().to_lowercase()] = operation(route);
     }
-    description
+    Json(description)
 }
 
 fn schema(name: &str) -> Value {
     json!({"$ref": format!("#/components/schemas/{name}")})
+}
+
+fn parameter_name(segment: &str) -> Option<&str> {
+    segment.strip_prefix('{')?.strip_suffix('}')
 }
 
 fn operation(route: &Route) -> Value {

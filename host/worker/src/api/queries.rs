@@ -2,15 +2,19 @@
 
 use std::fmt::Write;
 use std::ops::Range;
+use std::sync::Arc;
 
-use penstock_spec::{ConnectorId, Kind};
+use axum::extract::State;
+use axum::http::header::CONTENT_TYPE;
+use axum::response::IntoResponse;
+use axum::{Extension, Json};
+use penstock_spec::{Config, ConnectorId, Kind};
 use serde_json::{Value, json};
 
-use super::gate::Call;
-use super::{Reply, json_reply, text_reply};
+use super::call::Call;
 use crate::catalog::{Component, Definition, Row};
-use crate::fleet::{self, Report, State};
 use crate::refusal::Refusal;
+use crate::status::{self, Report};
 use crate::worker::Worker;
 
 pub fn of_kind<'a>(row: &'a Row, kind: Kind, id: &ConnectorId) -> Result<&'a Definition, Refusal> {
@@ -31,22 +35,26 @@ pub fn instances(definition: &Definition, named: Option<u32>) -> Result<Range<u3
     }
 }
 
-pub async fn ready(worker: &Worker) -> Result<Reply, Refusal> {
+pub async fn health() -> impl IntoResponse {
+    ([(CONTENT_TYPE, "text/plain")], "ok\n")
+}
+
+pub async fn ready(State(worker): State<Arc<Worker>>) -> Result<impl IntoResponse, Refusal> {
     if worker.stopping.is_cancelled() {
         return Err(Refusal::unavailable("the worker is stopping"));
     }
     match tokio::time::timeout(std::time::Duration::from_secs(5), worker.transport.is_connected())
         .await
     {
-        Ok(true) => Ok(text_reply("text/plain", "ok\n".into())),
+        Ok(true) => Ok(health().await),
         _ => Err(Refusal::unavailable("the worker cannot reach its broker")),
     }
 }
 
-pub fn metrics(worker: &Worker) -> Reply {
-    let mut text = fleet::exporter(worker).render();
-    let reports = worker.board.own_reports(&worker.id);
-    let failing = reports.values().filter(|report| report.state == State::Failing).count();
+pub async fn metrics(State(worker): State<Arc<Worker>>) -> impl IntoResponse {
+    let mut text = worker.exporter().render();
+    let reports = worker.statuses.local_reports(&worker.id);
+    let failing = reports.values().filter(|report| report.state == status::State::Failing).count();
     for (name, value) in [
         ("connectors", worker.catalog.definitions().len()),
         ("instances", reports.len()),
@@ -55,10 +63,10 @@ pub fn metrics(worker: &Worker) -> Reply {
         let _ =
             writeln!(text, "# TYPE penstock_worker_{name} gauge\npenstock_worker_{name} {value}");
     }
-    text_reply("text/plain; version=0.0.4; charset=utf-8", text)
+    ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)
 }
 
-pub fn builtins(worker: &Worker, kind: Kind) -> Reply {
+pub async fn builtins(kind: Kind, State(worker): State<Arc<Worker>>) -> Json<Value> {
     let of_kind = worker.components.builtins.iter().filter(|builtin| builtin.kind == kind);
     let entries = of_kind.map(|builtin| {
         let name = builtin.types.first().map_or(builtin.name, String::as_str);
@@ -67,10 +75,15 @@ pub fn builtins(worker: &Worker, kind: Kind) -> Reply {
         // pulsar-admin hides one that has no class.
         json!({"name": name, "description": description, format!("{kind}Class"): builtin.name})
     });
-    json_reply(&entries.collect())
+    Json(entries.collect())
 }
 
-pub async fn builtin_settings(worker: &Worker, kind: Kind, name: &str) -> Result<Reply, Refusal> {
+pub async fn builtin_settings(
+    kind: Kind,
+    State(worker): State<Arc<Worker>>,
+    Extension(call): Extension<Call>,
+) -> Result<Json<Value>, Refusal> {
+    let name = &call.id.name;
     worker.components.builtin(name, kind).map_err(Refusal::missing)?;
     let loaded =
         worker.components.load(&Component::Builtin(name.into()), kind, None, &worker.catalog).await;
@@ -89,35 +102,48 @@ pub async fn builtin_settings(worker: &Worker, kind: Kind, name: &str) -> Result
             },
         })
     });
-    Ok(json_reply(&fields.collect()))
+    Ok(Json(fields.collect()))
 }
 
-pub async fn list(worker: &Worker, kind: Kind, place: &ConnectorId) -> Reply {
+pub async fn list(
+    kind: Kind,
+    State(worker): State<Arc<Worker>>,
+    Extension(call): Extension<Call>,
+) -> Json<Value> {
     worker.catalog.catch_up().await;
     let all = worker.catalog.definitions();
     let here = all.iter().filter(|one| {
-        one.kind == kind && (&one.id.tenant, &one.id.namespace) == (&place.tenant, &place.namespace)
+        one.kind == kind
+            && (&one.id.tenant, &one.id.namespace) == (&call.id.tenant, &call.id.namespace)
     });
-    json_reply(&here.map(|one| one.id.name.as_str()).collect())
+    Json(here.map(|one| one.id.name.as_str()).collect())
 }
 
-pub async fn get(worker: &Worker, kind: Kind, id: &ConnectorId) -> Result<Reply, Refusal> {
+pub async fn get(
+    kind: Kind,
+    State(worker): State<Arc<Worker>>,
+    Extension(call): Extension<Call>,
+) -> Result<Json<Config>, Refusal> {
     worker.catalog.catch_up().await;
-    Ok(json_reply(&of_kind(&worker.catalog.row(id), kind, id)?.shown.clone().into()))
+    Ok(Json(of_kind(&worker.catalog.row(&call.id), kind, &call.id)?.shown.clone()))
 }
 
-pub async fn status(worker: &Worker, kind: Kind, call: &Call) -> Result<Reply, Refusal> {
+pub async fn status(
+    kind: Kind,
+    State(worker): State<Arc<Worker>>,
+    Extension(call): Extension<Call>,
+) -> Result<Json<Value>, Refusal> {
     worker.catalog.catch_up().await;
     let row = worker.catalog.row(&call.id);
     let definition = of_kind(&row, kind, &call.id)?;
-    let status = |id| instance_status(kind, &worker.board.report(definition, id, &worker.id));
+    let status = |id| instance_status(kind, &worker.statuses.report(definition, id, &worker.id));
     let ids = instances(definition, call.instance)?;
     if let Some(id) = call.instance {
-        return Ok(json_reply(&status(id)));
+        return Ok(Json(status(id)));
     }
     let all: Vec<_> = ids.map(|id| json!({"instanceId": id, "status": status(id)})).collect();
     let running = all.iter().filter(|one| one["status"]["running"] == true).count();
-    Ok(json_reply(&json!({"numInstances": all.len(), "numRunning": running, "instances": all})))
+    Ok(Json(json!({"numInstances": all.len(), "numRunning": running, "instances": all})))
 }
 
 fn instance_status(kind: Kind, report: &Report) -> Value {
@@ -134,7 +160,7 @@ fn instance_status(kind: Kind, report: &Report) -> Value {
         Kind::Source => ("numReceivedFromSource", "numWritten", "Source"),
     };
     json!({
-        "running": report.state == State::Running,
+        "running": report.state == status::State::Running,
         "state": report.state,
         "error": report.error,
         "numRestarts": report.restarts,

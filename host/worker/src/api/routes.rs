@@ -1,12 +1,9 @@
-//! Every route, and what a caller needs for it. Matching and the OpenAPI description both read this.
+//! Every route, and what a caller needs for it. The router and the OpenAPI description both read this.
 
 use std::sync::LazyLock;
 
-use hyper::{Method, StatusCode};
+use axum::http::Method;
 use penstock_spec::Kind;
-use percent_encoding::percent_decode_str;
-
-use crate::refusal::Refusal;
 
 pub struct Route {
     pub method: Method,
@@ -50,9 +47,6 @@ pub enum Need {
     Namespace(Kind),
 }
 
-/// What stands in a path for each `{name}` of its route.
-pub type Parameters = Vec<(&'static str, String)>;
-
 impl Operation {
     pub fn need(self) -> Need {
         match self {
@@ -81,7 +75,6 @@ impl Action {
     }
 }
 
-/// The first that fits a request is taken.
 pub static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
     let mut routes = Vec::from(
         [
@@ -144,35 +137,4 @@ fn add_connector_routes(routes: &mut Vec<Route>, kind: Kind, base: &str) {
             );
         }
     }
-}
-
-pub fn find(method: &Method, path: &str) -> Result<(&'static Route, Parameters), Refusal> {
-    let mut fitting =
-        ROUTES.iter().filter_map(|route| Some((route, route.parameters(path)?))).peekable();
-    if fitting.peek().is_none() {
-        return Err(Refusal::missing("there is no such route; /openapi.json lists them"));
-    }
-    let other_method =
-        || Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method");
-    fitting.find(|(route, _)| route.method == method).ok_or_else(other_method)
-}
-
-impl Route {
-    fn parameters(&'static self, path: &str) -> Option<Parameters> {
-        let (mut given, mut parameters) = (path.trim_end_matches('/').split('/'), Vec::new());
-        for own in self.path.trim_end_matches('/').split('/') {
-            match (parameter_name(own), given.next()?) {
-                (Some(name), given) => {
-                    parameters.push((name, percent_decode_str(given).decode_utf8_lossy().into()))
-                }
-                (None, given) if given == own => {}
-                (None, _) => return None,
-            }
-        }
-        given.next().is_none().then_some(parameters)
-    }
-}
-
-pub fn parameter_name(segment: &str) -> Option<&str> {
-    segment.strip_prefix('{')?.strip_suffix('}')
 }

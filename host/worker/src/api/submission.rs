@@ -2,12 +2,11 @@
 
 use std::time::Duration;
 
+use axum::body::HttpBody;
+use axum::extract::Request;
+use axum::http::StatusCode;
 use bytes::Bytes;
 use bytesize::ByteSize;
-use http_body_util::BodyDataStream;
-use hyper::StatusCode;
-use hyper::body::{Body, Incoming};
-use hyper::http::request::Parts;
 use multer::{Constraints, Multipart, SizeLimit};
 use penstock_spec::{Config, ConnectorId, Kind, MAX_DOCUMENT_BYTES, parse_document, scalar_text};
 
@@ -39,12 +38,11 @@ pub async fn read(
     worker: &Worker,
     kind: Kind,
     id: &ConnectorId,
-    head: &Parts,
-    body: &mut Incoming,
+    request: Request,
 ) -> Result<Submission, Refusal> {
     let part = format!("{kind}Config");
     let form =
-        tokio::time::timeout(UPLOAD_TIME, form(&part, worker.packages.max_bytes, head, body)).await;
+        tokio::time::timeout(UPLOAD_TIME, form(&part, worker.packages.max_bytes, request)).await;
     let form = form.map_err(|_| {
         Refusal::new(StatusCode::REQUEST_TIMEOUT, "the upload took over two minutes")
     })??;
@@ -100,12 +98,7 @@ pub async fn read(
     Ok(Submission { document, component, upload, options: parse("updateOptions", form.options)? })
 }
 
-async fn form(
-    config_part: &str,
-    max_upload: usize,
-    head: &Parts,
-    body: &mut Incoming,
-) -> Result<Form, Refusal> {
+async fn form(config_part: &str, max_upload: usize, request: Request) -> Result<Form, Refusal> {
     let (max_upload, max_text) = (max_upload as u64, MAX_DOCUMENT_BYTES as u64);
     let too_large = || {
         let reason = format!(
@@ -115,6 +108,7 @@ async fn form(
         );
         Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, reason)
     };
+    let (head, body) = request.into_parts();
     let max_whole = max_upload + 2 * max_text;
     if body.size_hint().lower() > max_whole {
         return Err(too_large());
@@ -133,7 +127,7 @@ async fn form(
     let limits =
         SizeLimit::new().whole_stream(max_whole).per_field(max_text).for_field("data", max_upload);
     let mut parts = Multipart::with_constraints(
-        BodyDataStream::new(body),
+        body.into_data_stream(),
         boundary,
         Constraints::new().size_limit(limits),
     );

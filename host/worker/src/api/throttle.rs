@@ -5,7 +5,7 @@ use std::num::NonZeroU32;
 use std::sync::Mutex;
 use std::time::Duration;
 
-use hyper::StatusCode;
+use axum::http::StatusCode;
 use tokio::time::Instant;
 
 use crate::access::Caller;

@@ -11,8 +11,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, bail};
+use axum::http::StatusCode;
 use bytes::Bytes;
-use hyper::StatusCode;
 use penstock_bus::pulsar::{Appender, Cluster};
 use penstock_spec::ConnectorId;
 use tokio::sync::{Mutex, watch};

@@ -43,7 +43,7 @@ impl Rows {
         self.definitions().any(|definition| definition.digest() == Some(digest))
     }
 
-    /// Whether a failure to apply this would leave the rows wrong, rather than keep a stranger out.
+    /// Whether a failure to apply this would leave the rows wrong, rather than keep a forged entry out.
     pub(super) fn depends_on(&self, stored: &[u8]) -> bool {
         let is_newer =
             serde_json::from_slice(stored).is_ok_and(|Versioned { version }| version > VERSION);

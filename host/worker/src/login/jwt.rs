@@ -1,5 +1,7 @@
 //! JSON Web Tokens, with keys written as Pulsar takes them. The key decides the algorithm; a token's
 //! header can only agree.
+//!
+//! `jsonwebtoken` cannot do this job: under any settings it refuses a token whose `sub` is a list.
 
 use std::path::Path;
 use std::time::SystemTime;
@@ -14,8 +16,8 @@ use x509_cert::der::Decode;
 use x509_cert::spki::SubjectPublicKeyInfoRef;
 use zeroize::Zeroizing;
 
-use super::Failure;
-use crate::settings::TokenSettings;
+use super::credentials::Failure;
+use crate::settings::{TokenSettings, key_file};
 
 const SHORTEST_SECRET: usize = 32;
 
@@ -122,12 +124,6 @@ fn texts(claim: &Value) -> impl Iterator<Item = &str> {
         .map_or(std::slice::from_ref(claim), Vec::as_slice)
         .iter()
         .filter_map(Value::as_str)
-}
-
-/// The file that a key's setting names, unless it holds the key itself.
-pub fn key_file(typed: &str) -> Option<&Path> {
-    let path = typed.strip_prefix("file://").or(typed.strip_prefix("file:")).unwrap_or(typed);
-    (!typed.starts_with("data:")).then(|| Path::new(path))
 }
 
 fn read_key(typed: &str, base_dir: &Path) -> anyhow::Result<Zeroizing<Vec<u8>>> {

@@ -1,37 +1,24 @@
 //! Whose request this is. The providers are asked in the order that the file lists them.
 
+mod credentials;
 mod jwt;
 mod remote;
 
 use anyhow::{Context, bail, ensure};
-use base64::prelude::*;
 use x509_cert::Certificate;
 use x509_cert::der::Decode;
 
-pub use jwt::key_file;
+pub use credentials::Credentials;
 
 use crate::Settings;
 use crate::access::Caller;
 use crate::refusal::Refusal;
-
-pub struct Credentials<'a> {
-    /// The header's value.
-    pub authorization: Option<&'a str>,
-    /// Of a client certificate that the handshake verified.
-    pub common_name: Option<&'a str>,
-}
+use credentials::Failure;
 
 enum Provider {
     Token(jwt::Verifier),
     Certificate,
     Remote(remote::Remote),
-}
-
-enum Failure {
-    /// The credentials are not of the provider's kind.
-    Absent,
-    Refused(&'static str),
-    Outage,
 }
 
 /// With no provider, callers are not authenticated.
@@ -114,23 +101,6 @@ fn provider(name: &str, settings: &Settings) -> anyhow::Result<Provider> {
              of your own, put it behind an HTTP endpoint and use http"
         ),
     })
-}
-
-impl Credentials<'_> {
-    /// A browser cannot be asked for a bearer token, so it sends one as the password.
-    fn token(&self) -> Result<String, Failure> {
-        let (scheme, value) =
-            self.authorization.and_then(|text| text.split_once(' ')).ok_or(Failure::Absent)?;
-        let password = || {
-            let login = String::from_utf8(BASE64_STANDARD.decode(value.trim()).ok()?).ok()?;
-            Some(login.strip_prefix("token:")?.to_owned())
-        };
-        match scheme.to_ascii_lowercase().as_str() {
-            "bearer" => Ok(value.trim().into()),
-            "basic" => password().ok_or(Failure::Absent),
-            _ => Err(Failure::Absent),
-        }
-    }
 }
 
 fn is_usable(role: &str) -> bool {

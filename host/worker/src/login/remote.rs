@@ -12,7 +12,7 @@ use reqwest::{Client, Url, redirect};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
-use super::{Credentials, Failure};
+use super::credentials::{Credentials, Failure};
 use crate::lock;
 use crate::packages::read_at_most;
 use crate::settings::RemoteLogin;

@@ -11,9 +11,9 @@ use penstock_bus::{
 use penstock_record::Batch;
 use penstock_spec::{ConnectorSpec, Input, Kind, Pattern, full_topic_name};
 
-use crate::Settings;
-use crate::access::{Caller, Permission};
+use crate::access::Caller;
 use crate::refusal::Refusal;
+use crate::settings::{Permission, Settings};
 
 const MAX_INPUTS: usize = 256;
 const MAX_PATTERNS: usize = 16;

@@ -5,13 +5,14 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, bail, ensure};
 
 use super::Settings;
+use super::token::key_file;
 
 /// They show the worker's environment and memory, or its service account's token.
 const SYSTEM: [&str; 4] = ["/proc", "/sys", "/dev/fd", "/var/run/secrets/kubernetes.io"];
 
 pub fn check(settings: &Settings, own_paths: &[PathBuf]) -> anyhow::Result<()> {
     let tokens = [&settings.properties.token_secret_key, &settings.properties.token_public_key];
-    let tokens = tokens.into_iter().flatten().filter_map(|key| crate::login::key_file(key));
+    let tokens = tokens.into_iter().flatten().filter_map(|key| key_file(key));
     let logins = [&settings.vault_authentication, &settings.http_authentication];
     let named = [
         &settings.tls_key_file_path,

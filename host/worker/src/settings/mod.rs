@@ -1,6 +1,7 @@
 //! The worker's file. Its keys are those of Pulsar's `functions_worker.yml` where that has one.
 
 mod exposure;
+mod permission;
 mod tenant;
 mod token;
 
@@ -15,8 +16,9 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::Value;
 
+pub(crate) use permission::Permission;
 pub use tenant::{SecretStore, Size, Tenant};
-pub(crate) use token::TokenSettings;
+pub(crate) use token::{TokenSettings, key_file};
 
 /// Has no `Debug`, because it holds credentials.
 #[derive(Deserialize)]

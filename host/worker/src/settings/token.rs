@@ -1,5 +1,7 @@
 //! The keys of `properties`, which say what tokens to accept.
 
+use std::path::Path;
+
 use serde::Deserialize;
 
 /// An unknown key is an error: a misspelt `tokenAudience` must not let more tokens in.
@@ -13,4 +15,10 @@ pub struct TokenSettings {
     pub token_audience_claim: Option<String>,
     pub token_audience: Option<String>,
     pub token_allowed_clock_skew_seconds: u32,
+}
+
+/// The file that a key's setting names, unless it holds the key itself.
+pub fn key_file(typed: &str) -> Option<&Path> {
+    let path = typed.strip_prefix("file://").or(typed.strip_prefix("file:")).unwrap_or(typed);
+    (!typed.starts_with("data:")).then(|| Path::new(path))
 }

@@ -8,9 +8,10 @@ use tokio::sync::OnceCell;
 use tokio::task::JoinHandle;
 use tokio::time::Instant;
 
-use super::board::Post;
 use crate::admission::Admitted;
 use crate::catalog::{Definition, Run};
+use crate::refusal::Refusal;
+use crate::status::{InstanceKey, LocalStatus};
 use crate::transport::share;
 use crate::worker::Worker;
 
@@ -22,7 +23,7 @@ pub type Admission = Arc<OnceCell<Admitted>>;
 
 pub struct Running {
     pub run: Run,
-    key: (String, u32),
+    key: InstanceKey,
     shutdown: Shutdown,
     task: JoinHandle<()>,
 }
@@ -41,7 +42,7 @@ impl Running {
             definition: definition.clone(),
             id,
             admission,
-            post: worker.board.open(key.clone(), run),
+            status: worker.statuses.add_local(key.clone(), run),
             shutdown: shutdown.clone(),
         };
         Self { run, key, shutdown, task: tokio::spawn(attempts.run()) }
@@ -49,7 +50,7 @@ impl Running {
 
     /// What is unsettled when the time is up stays unacknowledged.
     pub async fn stop(mut self, worker: &Worker) {
-        worker.board.close(&self.key);
+        worker.statuses.remove_local(&self.key);
         self.shutdown.drain.cancel();
         if tokio::time::timeout(worker.drain_timeout, &mut self.task).await.is_err() {
             self.shutdown.abort.cancel();
@@ -63,7 +64,7 @@ struct Attempts {
     definition: Arc<Definition>,
     id: u32,
     admission: Admission,
-    post: Arc<Post>,
+    status: Arc<LocalStatus>,
     shutdown: Shutdown,
 }
 
@@ -72,14 +73,14 @@ impl Attempts {
         let (drain, mut wait, mut last_failure) = (&self.shutdown.drain, FIRST_WAIT, String::new());
         loop {
             let started = Instant::now();
-            let Err(failure) = self.attempt().await else { return self.post.finish() };
+            let Err(failure) = self.attempt().await else { return self.status.finish() };
             if started.elapsed() > LONGEST_WAIT {
                 (wait, last_failure) = (FIRST_WAIT, String::new());
             }
             if failure != last_failure {
                 tracing::error!("{}[{}]: {failure}", self.definition.id, self.id);
             }
-            self.post.fail(&failure);
+            self.status.fail(&failure);
             last_failure = failure;
             if drain.run_until_cancelled(tokio::time::sleep(wait)).await.is_none() {
                 return;
@@ -92,18 +93,20 @@ impl Attempts {
         let Self { worker, definition, shutdown, .. } = self;
         let ready = async {
             let admitted =
-                self.admission.get_or_try_init(|| Box::pin(worker.admit(definition, None))).await?;
-            // Opening fences off whoever holds the checkpoints, so it must be this worker's turn.
+                self.admission.get_or_try_init(|| Box::pin(worker.admit(definition, None))).await;
+            self.status.end_admission();
+            let admitted = admitted?;
+            // Opening fences off whoever holds the checkpoints, so this worker must hold the share.
             while !worker.transport.confirm(share(definition, self.id)).await {
                 tokio::time::sleep(FIRST_WAIT).await;
             }
             Ok(admitted.prepared.clone())
         };
         let Some(prepared) = shutdown.drain.run_until_cancelled(ready).await else { return Ok(()) };
-        let prepared = prepared.map_err(|refusal: crate::refusal::Refusal| refusal.reason)?;
+        let prepared = prepared.map_err(|refusal: Refusal| refusal.reason)?;
         let scrubber = prepared.secrets.scrubber();
         let instance =
-            self.post.instance(|| ConnectorInstance::new(prepared, self.id, &worker.audit));
+            self.status.instance(|| ConnectorInstance::new(prepared, self.id, &worker.audit));
         let bus = worker
             .rights(definition)
             .guard(worker.transport.bus(definition, shutdown.drain.clone()));

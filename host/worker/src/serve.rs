@@ -1,0 +1,125 @@
+//! A worker, from its start to its end.
+
+use std::fs::DirBuilder;
+use std::os::unix::fs::DirBuilderExt;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, bail};
+use penstock_bus::local::Exchange;
+use penstock_bus::pulsar::{Cluster, PulsarBus};
+use penstock_sandbox::Sandbox;
+use penstock_secrets::{AuditLog, Providers};
+use tokio::sync::watch;
+use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
+
+use crate::api::{self, Listeners};
+use crate::catalog::{Catalog, Key};
+use crate::components::{Builtin, Components};
+use crate::login::Logins;
+use crate::packages::Packages;
+use crate::settings::Settings;
+use crate::status::Statuses;
+use crate::supervisor;
+use crate::transport::Transport;
+use crate::worker::Worker;
+
+/// What a worker is made from.
+pub struct Parts {
+    pub settings: Settings,
+    pub state_dir: PathBuf,
+    /// The worker's other files and folders, which no policy may cover.
+    pub own_paths: Vec<PathBuf>,
+    pub broker: Option<PulsarBus>,
+    pub sandbox: Sandbox,
+    pub builtins: Vec<Builtin>,
+    pub providers: Providers,
+    pub audit: AuditLog,
+    pub call_timeout: Duration,
+    pub drain_timeout: Duration,
+    pub max_restarts: u32,
+}
+
+/// Starts a worker. The future that it gives serves until `stopping`, and then drains.
+pub async fn serve(
+    parts: Parts,
+    stopping: CancellationToken,
+) -> anyhow::Result<impl Future<Output = anyhow::Result<()>>> {
+    let Parts { settings, state_dir, mut own_paths, .. } = parts;
+    let made = DirBuilder::new().recursive(true).mode(0o700).create(&state_dir);
+    made.with_context(|| format!("cannot make {}", state_dir.display()))?;
+    own_paths.push(state_dir.clone());
+    settings.check(&own_paths)?;
+    let (logins, packages) = (Logins::new(&settings)?, Packages::new(&settings)?);
+    let listeners = Listeners::bind(&settings).await?;
+    let ports = listeners.ports();
+    let id = settings.worker_id.clone().unwrap_or_else(|| {
+        let host = std::fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or("worker".into());
+        format!("{}-{}", host.trim(), ports[0])
+    });
+
+    let key = match &settings.encryption_key_file {
+        Some(path) => Key::read(path).context("`encryptionKeyFile`")?,
+        None => Key::read_or_make(&state_dir.join("encryption.key"))?,
+    };
+    let (catalog, transport) = match parts.broker {
+        None => {
+            let catalog = Catalog::in_dir(&state_dir, key).await?;
+            let shares = watch::Sender::new(u64::MAX);
+            (catalog, Transport::Local { exchange: Exchange::open(&state_dir)?, shares })
+        }
+        Some(bus) => {
+            let cluster = Cluster::new(bus, &settings.pulsar_functions_namespace, &id);
+            let catalog = Catalog::on_broker(cluster.clone(), key).await;
+            let catalog = catalog.context("cannot use `pulsarFunctionsNamespace`")?;
+            (catalog, Transport::Pulsar { claims: cluster.claims(&id).await?, cluster })
+        }
+    };
+    let worker = Worker {
+        id,
+        settings: settings.into(),
+        ports,
+        packages,
+        catalog,
+        components: Components::new(parts.sandbox, parts.builtins),
+        transport,
+        statuses: Statuses::default(),
+        providers: parts.providers,
+        audit: parts.audit,
+        call_timeout: parts.call_timeout,
+        drain_timeout: parts.drain_timeout,
+        max_restarts: parts.max_restarts,
+        stopping,
+    };
+    Ok(run(worker.into(), listeners, logins))
+}
+
+async fn run(worker: Arc<Worker>, listeners: Listeners, logins: Logins) -> anyhow::Result<()> {
+    // Connectors get threads of their own, so that busy ones never queue ahead of a request.
+    let threads = tokio::runtime::Builder::new_multi_thread()
+        .thread_name("connectors")
+        .enable_all()
+        .build()?;
+    let supervising = threads.spawn(supervisor::run(worker.clone()));
+    // Dropping the set ends these tasks.
+    let mut background = JoinSet::new();
+    background.spawn(supervisor::sample_metrics(worker.clone()));
+    background.spawn(supervisor::exchange_reports(worker.clone()));
+    listeners.serve(&api::router(&worker, logins), &mut background);
+
+    let failure = worker.stopping.run_until_cancelled(worker.catalog.failure()).await;
+    worker.stopping.cancel();
+    let drained = supervising.await;
+    if let Transport::Pulsar { claims, .. } = &worker.transport {
+        claims.resign();
+    }
+    // Leases are given back by tasks on the connectors' threads.
+    worker.providers.close().await;
+    threads.shutdown_background();
+    match failure {
+        Some(cause) => bail!("the workers' log cannot be followed: {cause}"),
+        None => Ok(drained?),
+    }
+}
