@@ -1,20 +1,13 @@
 # shellcheck shell=bash
 # PostgreSQL on PORT, with logical replication on. The superuser and its password are `postgres`.
 # It is ready once `psql` can log in.
-need pg_ctlcluster postgresql
-programs=$(printf '%s\n' /usr/lib/postgresql/*/bin | sort --version-sort | tail -n 1)
-
-# The server refuses to run as root, so DIR's parents must then be open to its own user.
-unprivileged=()
-if [ "$(id -u)" = 0 ]; then
-  chown postgres: .
-  unprivileged=(setpriv --reuid=postgres --regid=postgres --init-groups)
-fi
+# shellcheck source=tests/servers/postgres.bash
+source "$SERVERS/postgres.bash"
 
 if [ ! -e cluster/PG_VERSION ]; then
   echo postgres >superuser-password
-  "${unprivileged[@]}" "$programs/initdb" --pgdata=cluster --no-sync --encoding=UTF8 --no-locale \
-    --username=postgres --pwfile=superuser-password --auth=scram-sha-256 >&2
+  attached "${unprivileged[@]}" "$programs/initdb" --pgdata=cluster --no-sync --encoding=UTF8 \
+    --no-locale --username=postgres --pwfile=superuser-password --auth=scram-sha-256 >&2
 fi
 
 # With a certificate, only the superuser may do without TLS.
