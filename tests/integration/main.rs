@@ -21,6 +21,7 @@ mod rotation;
 mod sandbox;
 mod secrets;
 mod serve;
+mod setups;
 mod stdio;
 mod storage;
 mod support;
