@@ -3,5 +3,7 @@
 pub mod local;
 mod ports;
 pub mod pulsar;
+mod sync;
+mod topics;
 
 pub use ports::*;

@@ -1,10 +1,12 @@
 //! Whatever is accepted as Avro becomes valid JSON, of bounded size.
 #![no_main]
 
-#[path = "../../../host/bus/src/pulsar/schema/avro.rs"]
+#[path = "../../../host/pulsar/src/schema/avro.rs"]
 mod avro;
-#[path = "../../../host/bus/src/pulsar/schema/fields.rs"]
+#[path = "../../../host/pulsar/src/schema/fields.rs"]
 mod fields;
+#[path = "../../../host/pulsar/src/schema/json.rs"]
+mod json;
 
 use std::sync::LazyLock;
 

@@ -3,25 +3,21 @@
 #![no_main]
 #![allow(unused, reason = "the modules are borrowed whole")]
 
-#[path = "../../../host/bus/src/pulsar"]
-mod pulsar {
-    pub mod consume {
-        pub mod chunks;
-        pub mod link;
-        pub use link::{Link, Stored};
-    }
-    pub mod wire;
-
-    pub mod client {
-        pub fn split_partition_name(name: &str) -> (&str, Option<u32>) {
-            (name, None)
-        }
-    }
+#[path = "../../../host/pulsar/src/consume"]
+mod consume {
+    pub mod chunks;
+    pub mod entry;
+    pub mod state;
 }
+#[path = "../../../host/pulsar/src/topic.rs"]
+mod topic;
+#[path = "../../../host/pulsar/src/wire/mod.rs"]
+mod wire;
 
+use consume::chunks::ChunkAssembler;
+use consume::entry::RawEntry;
+use consume::state::PartitionState;
 use magnetar_proto::pb;
-use pulsar::consume::chunks::Chunks;
-use pulsar::consume::{Link, Stored};
 
 #[derive(arbitrary::Arbitrary, Debug)]
 struct Chunk {
@@ -34,18 +30,18 @@ struct Chunk {
 
 impl Chunk {
     /// Its bytes say whose it is, and its place.
-    fn stored(&self, link: &std::sync::Arc<Link>, entry: i64) -> Box<Stored> {
-        let mut stored = Stored::new(link, Default::default(), Default::default());
+    fn to_entry(&self, partition: &std::sync::Arc<PartitionState>, entry: i64) -> Box<RawEntry> {
+        let mut raw = RawEntry::new(partition, Default::default(), Default::default());
         let payload = [self.message, self.index as u8].repeat(usize::from(self.length % 4));
-        (stored.damage, stored.id.entry, stored.payload) = (None, entry, payload.into());
-        stored.metadata = pb::MessageMetadata {
+        (raw.damage, raw.id.entry, raw.payload) = (None, entry, payload.into());
+        raw.metadata = pb::MessageMetadata {
             uuid: Some(self.message.to_string()),
             chunk_id: Some(self.index.into()),
             num_chunks_from_msg: Some(self.count.into()),
             total_chunk_msg_size: Some(self.size),
             ..Default::default()
         };
-        stored
+        raw
     }
 }
 
@@ -53,19 +49,20 @@ libfuzzer_sys::fuzz_target!(|arrivals: Vec<Chunk>| {
     let clock =
         tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build();
     let out = clock.unwrap().block_on(async {
-        let (link, mut chunks, mut out) = (Link::new("t"), Chunks::default(), Vec::new());
+        let (partition, mut chunks, mut out) =
+            (PartitionState::new("t"), ChunkAssembler::default(), Vec::new());
         for (entry, chunk) in (0..).zip(&arrivals) {
-            out.extend(chunks.join(chunk.stored(&link, entry)));
+            out.extend(chunks.join(chunk.to_entry(&partition, entry)));
             out.extend(chunks.abandoned());
         }
-        let patience = std::time::Duration::from_secs(3600);
-        while let Ok(pieces) = tokio::time::timeout(patience, chunks.overdue()).await {
+        let limit = std::time::Duration::from_secs(3600);
+        while let Ok(pieces) = tokio::time::timeout(limit, chunks.overdue()).await {
             out.push(pieces);
         }
         out
     });
 
-    let ids = out.iter().flat_map(|stored| stored.other_chunks.iter().chain([&stored.id]));
+    let ids = out.iter().flat_map(|raw| raw.other_chunks.iter().chain([&raw.id]));
     let mut entries: Vec<_> = ids.map(|id| id.entry).collect();
     entries.sort();
     assert!(entries.into_iter().eq(0..arrivals.len() as i64));

@@ -2,17 +2,15 @@
 #![no_main]
 #![allow(unused, reason = "the modules are borrowed whole")]
 
-#[path = "../../../host/bus/src/pulsar"]
-mod pulsar {
-    pub mod wire;
-}
 mod spoil;
+#[path = "../../../host/pulsar/src/wire/mod.rs"]
+mod wire;
 
 use magnetar_proto::pb;
 use penstock_record::Batch;
 use penstock_sdk::Runtime;
-use pulsar::wire::{compression, frame, single};
 use spoil::spoil;
+use wire::{compression, frame, single};
 
 const FRAME_LIMIT: usize = 1 << 16;
 

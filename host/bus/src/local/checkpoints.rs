@@ -8,6 +8,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use redb::{Database, ReadableDatabase, ReadableTable, TableDefinition};
 
+use super::blocking::blocking;
 use crate::{BusError, State, StateChange, StateStore};
 
 const FILE_NAME: &str = "checkpoints.redb";
@@ -57,7 +58,7 @@ impl Checkpoints {
             }
             Ok(state)
         })?;
-        Ok((state, Box::new(Scoped { file: self.clone(), scope })))
+        Ok((state, Box::new(ScopedStore { file: self.clone(), scope })))
     }
 
     /// Removes the state of every scope that starts with `prefix`.
@@ -106,13 +107,13 @@ fn create_file(dir: &Path, path: &Path) -> Result<(), redb::Error> {
     Ok(File::open(dir)?.sync_all()?)
 }
 
-struct Scoped {
+struct ScopedStore {
     file: Checkpoints,
     scope: String,
 }
 
 #[async_trait]
-impl StateStore for Scoped {
+impl StateStore for ScopedStore {
     async fn apply(&mut self, changes: &[StateChange]) -> Result<(), BusError> {
         if self.file.0.is_none() {
             return Ok(());
@@ -130,7 +131,7 @@ impl StateStore for Scoped {
             drop(table);
             Ok(transaction.commit()?)
         };
-        super::blocking(move || file.with(write)).await
+        blocking(move || file.with(write)).await
     }
 }
 

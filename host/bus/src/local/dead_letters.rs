@@ -13,6 +13,7 @@ use penstock_record::Batch;
 use penstock_record::json::{self, DEAD_LETTER_VERSION, DeadLetterNote};
 use penstock_spec::ConnectorId;
 
+use super::blocking::blocking;
 use crate::{BusError, DeadLetter};
 
 pub struct DeadLetterFile {
@@ -51,7 +52,7 @@ impl DeadLetterFile {
             tracing::info!("{}: dead letters go to {path}", self.connector.name);
         }
         let failed = move |error| BusError::Failed(format!("cannot add to {path}: {error}"));
-        super::blocking(move || file.append(&lines).map_err(failed)).await
+        blocking(move || file.append(&lines).map_err(failed)).await
     }
 
     fn append(&self, lines: &[u8]) -> io::Result<()> {
@@ -61,7 +62,7 @@ impl DeadLetterFile {
         let mut file = dir.open_with(&self.name, &options)?.into_std();
         file.lock()?;
         let length = file.metadata()?.len();
-        mend_last_line(&mut file, length)?;
+        repair_last_line(&mut file, length)?;
         file.write_all(lines)?;
         file.sync_data()?;
         if length == 0 { File::open(&self.dir)?.sync_all() } else { Ok(()) }
@@ -69,7 +70,7 @@ impl DeadLetterFile {
 }
 
 /// Cuts a letter that a crash tore: it was never acknowledged, so its record comes again.
-fn mend_last_line(file: &mut File, length: u64) -> io::Result<()> {
+fn repair_last_line(file: &mut File, length: u64) -> io::Result<()> {
     let (mut start, mut tail) = (length, Vec::new());
     while start > 0 && !tail.contains(&b'\n') {
         start = start.saturating_sub((tail.len() as u64).max(1));

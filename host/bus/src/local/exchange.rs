@@ -8,22 +8,25 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
+use penstock_pulsar::TopicSelector;
 use penstock_record::Batch;
 use penstock_spec::{ConnectorId, ConnectorSpec, full_topic_name};
 use tokio::sync::{mpsc, watch};
 use tokio_util::sync::CancellationToken;
 
+use super::blocking::blocking;
 use super::checkpoints::Checkpoints;
 use super::dead_letters::DeadLetterFile;
-use super::inbox::{Inbox, Reader, Ticket};
-use crate::pulsar::inputs::{self, Selection};
+use super::error::not_in_run;
+use super::sink_queue::{Confirmation, QueueSubscriber, SinkQueue};
+use crate::topics::selectors;
 use crate::{Bus, BusError, Instance, Publisher, Receipt, State, StateStore, Subscriber};
 
 const MAX_CACHED_ROUTES: usize = 1024;
 /// How often a source that is stopping checks that its sinks still run.
 const SINK_CHECK: Duration = Duration::from_millis(100);
 
-type Sinks = HashMap<ConnectorId, (Vec<Selection>, Arc<Inbox>)>;
+type Sinks = HashMap<ConnectorId, (Vec<TopicSelector>, Arc<SinkQueue>)>;
 
 #[derive(Clone)]
 pub struct Exchange {
@@ -43,12 +46,12 @@ impl Exchange {
 
     /// From now on its topics' records wait for this sink, whether or not it runs.
     pub fn declare(&self, sink: &ConnectorSpec) -> Result<(), BusError> {
-        let inputs = inputs::parse(&sink.sink.inputs)?;
+        let inputs = selectors(&sink.sink.inputs)?;
         let dir = self.dead_letter_dir.join(&sink.id.tenant).join(&sink.id.namespace);
         let made = DirBuilder::new().recursive(true).mode(0o700).create(&dir);
         made.map_err(|error| BusError::Failed(format!("cannot make {}: {error}", dir.display())))?;
         self.sinks.send_modify(|sinks| {
-            let new = || (Vec::new(), Inbox::new(DeadLetterFile::new(&dir, &sink.id)));
+            let new = || (Vec::new(), SinkQueue::new(DeadLetterFile::new(&dir, &sink.id)));
             sinks.entry(sink.id.clone()).or_insert_with(new).0 = inputs;
         });
         Ok(())
@@ -57,34 +60,34 @@ impl Exchange {
     /// A source whose records still waited for the sink fails, and so reads them again.
     pub fn withdraw(&self, sink: &ConnectorId) {
         self.sinks
-            .send_if_modified(|sinks| sinks.remove(sink).map(|(_, inbox)| inbox.close()).is_some());
+            .send_if_modified(|sinks| sinks.remove(sink).map(|(_, queue)| queue.close()).is_some());
     }
 
     /// `owner` names the connector's checkpoints. `draining` ends its wait for a sink.
     pub fn bus(&self, owner: &str, draining: CancellationToken) -> Box<dyn Bus> {
-        Box::new(Member { exchange: self.clone(), owner: owner.into(), draining })
+        Box::new(ConnectorBus { exchange: self.clone(), owner: owner.into(), draining })
     }
 
     pub async fn forget(&self, owner: &str) -> Result<(), BusError> {
         let (checkpoints, prefix) = (self.checkpoints.clone(), format!("{owner}/"));
-        super::blocking(move || checkpoints.forget(&prefix)).await
+        blocking(move || checkpoints.forget(&prefix)).await
     }
 }
 
-struct Member {
+struct ConnectorBus {
     exchange: Exchange,
     owner: String,
     draining: CancellationToken,
 }
 
 #[async_trait]
-impl Bus for Member {
+impl Bus for ConnectorBus {
     async fn publisher(
         &self,
         source: Instance<'_>,
         _: bool,
     ) -> Result<Box<dyn Publisher>, BusError> {
-        Ok(Box::new(Outlet {
+        Ok(Box::new(TopicPublisher {
             id: source.spec.id.clone(),
             topic: source.spec.source.topic.clone(),
             sinks: self.exchange.sinks.subscribe(),
@@ -98,8 +101,12 @@ impl Bus for Member {
         sink: Instance<'_>,
         _: bool,
     ) -> Result<Box<dyn Subscriber>, BusError> {
-        let inbox = self.exchange.sinks.borrow().get(&sink.spec.id).map(|(_, inbox)| inbox.clone());
-        Ok(Box::new(Reader::new(inbox.ok_or_else(|| super::not_wired(sink))?, sink.spec, sink.id)))
+        let queue = self.exchange.sinks.borrow().get(&sink.spec.id).map(|(_, queue)| queue.clone());
+        Ok(Box::new(QueueSubscriber::new(
+            queue.ok_or_else(|| not_in_run(sink))?,
+            sink.spec,
+            sink.id,
+        )))
     }
 
     async fn state(&self, of: Instance<'_>) -> Result<(State, Box<dyn StateStore>), BusError> {
@@ -107,18 +114,18 @@ impl Bus for Member {
     }
 }
 
-struct Outlet {
+struct TopicPublisher {
     id: ConnectorId,
     topic: Option<String>,
     sinks: watch::Receiver<Sinks>,
     /// By topic, as the source spells it.
-    routes: HashMap<String, Vec<Arc<Inbox>>>,
+    routes: HashMap<String, Vec<Arc<SinkQueue>>>,
     draining: CancellationToken,
 }
 
-impl Outlet {
+impl TopicPublisher {
     /// Waits until the topic has a sink.
-    async fn inboxes(&mut self, typed: Option<&str>) -> Result<Vec<Arc<Inbox>>, BusError> {
+    async fn queues(&mut self, typed: Option<&str>) -> Result<Vec<Arc<SinkQueue>>, BusError> {
         if self.sinks.has_changed().unwrap_or(false) || self.routes.len() > MAX_CACHED_ROUTES {
             self.routes.clear();
         }
@@ -133,7 +140,7 @@ impl Outlet {
         loop {
             let found: Vec<_> = (self.sinks.borrow_and_update().values())
                 .filter(|(inputs, _)| inputs.iter().any(|input| input.matches(&topic)))
-                .map(|(_, inbox)| inbox.clone())
+                .map(|(_, queue)| queue.clone())
                 .collect();
             if !found.is_empty() {
                 self.routes.insert(typed.into(), found.clone());
@@ -153,7 +160,7 @@ impl Outlet {
 }
 
 #[async_trait]
-impl Publisher for Outlet {
+impl Publisher for TopicPublisher {
     async fn publish(&mut self, batch: Arc<Batch>) -> Result<Receipt, BusError> {
         let default = self.topic.clone();
         let mut by_topic = BTreeMap::<_, Batch>::new();
@@ -161,19 +168,19 @@ impl Publisher for Outlet {
             let topic = record.topic().or(default.as_deref());
             by_topic.entry(topic).or_default().push_copy(record).topic(topic);
         }
-        let (tickets, mut losses) = mpsc::channel(1);
+        let (report_loss, mut losses) = mpsc::channel(1);
         let mut awaited = Vec::new();
         for (topic, part) in by_topic {
             let part = Arc::new(part);
-            for inbox in self.inboxes(topic).await? {
-                inbox.add(part.clone(), Ticket::new(tickets.clone()));
-                awaited.push(inbox);
+            for queue in self.queues(topic).await? {
+                queue.add(part.clone(), Confirmation::new(report_loss.clone()));
+                awaited.push(queue);
             }
         }
         let draining = self.draining.clone();
-        let hopeless = async move {
+        let sink_stopped = async move {
             draining.cancelled().await;
-            while awaited.iter().all(|inbox| inbox.has_readers()) {
+            while awaited.iter().all(|queue| queue.has_subscribers()) {
                 tokio::time::sleep(SINK_CHECK).await;
             }
         };
@@ -184,7 +191,7 @@ impl Publisher for Outlet {
                     None => Ok(()),
                     Some(()) => Err(BusError::Failed("a sink was deleted before it had the records".into())),
                 },
-                () = hopeless => Err(BusError::Stopped),
+                () = sink_stopped => Err(BusError::Stopped),
             }
         }))
     }

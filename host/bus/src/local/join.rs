@@ -1,7 +1,7 @@
 //! Sources and sinks joined in the process. Nothing is stored between them.
 
 use std::collections::{BTreeMap, HashMap};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use async_trait::async_trait;
 use penstock_record::Batch;
@@ -10,25 +10,26 @@ use tokio::sync::{mpsc, oneshot};
 use tokio_util::sync::CancellationToken;
 
 use super::dead_letters::DeadLetterFile;
-use super::not_wired;
-use super::routes::{Routes, Spread};
-use crate::{BusError, DeadLetter, Delivery, Instance, Origin, Publisher, Receipt, Subscriber};
+use super::delivery::delivery;
+use super::error::not_in_run;
+use super::routes::{Distributor, Routes};
+use crate::sync::lock;
+use crate::{BusError, Delivery, Instance, Publisher, Receipt, Subscriber};
 
 /// In batches. A source bounds the bytes that it has under way.
 const QUEUE_LENGTH: usize = 1024;
 
 /// Each instance's end of the join, made up front so that no sink misses the first records.
 pub struct Join {
-    feeds: Unclaimed<Feed>,
-    inlets: Unclaimed<Inlet>,
+    publishers: Unclaimed<JoinPublisher>,
+    subscribers: Unclaimed<JoinSubscriber>,
 }
 
 struct Unclaimed<T>(Mutex<HashMap<(ConnectorId, u32), T>>);
 
 impl<T> Unclaimed<T> {
     fn claim(&self, instance: Instance<'_>) -> Option<T> {
-        let mut ends = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        ends.remove(&(instance.spec.id.clone(), instance.id))
+        lock(&self.0).remove(&(instance.spec.id.clone(), instance.id))
     }
 }
 
@@ -40,69 +41,79 @@ impl Join {
         draining: CancellationToken,
     ) -> Result<Self, BusError> {
         let routes = Arc::new(Routes::new(sinks)?);
-        let (mut feeds, mut inlets, mut outlets) = (HashMap::new(), HashMap::new(), Vec::new());
+        let (mut publishers, mut subscribers, mut destinations) =
+            (HashMap::new(), HashMap::new(), Vec::new());
         for sink in sinks {
             let queues = (0..sink.parallelism).map(|id| {
                 let (sender, receiver) = mpsc::channel(QUEUE_LENGTH);
-                inlets.insert((sink.id.clone(), id), Inlet(receiver));
+                subscribers.insert((sink.id.clone(), id), JoinSubscriber(receiver));
                 sender
             });
             let (queues, dead_letters) = (queues.collect(), dead_letters(sink));
-            outlets.push(Outlet { queues, spread: Spread::new(sink), dead_letters });
+            destinations.push(Destination {
+                queues,
+                distributor: Distributor::new(sink),
+                dead_letters,
+            });
         }
         for source in sources {
-            let feed = Feed {
+            let publisher = JoinPublisher {
                 name: source.id.name.clone(),
                 topic: source.source.topic.clone(),
                 sinks: routes.sinks_for(source.source.topic.as_deref()),
                 routes: routes.clone(),
-                outlets: outlets.clone(),
+                destinations: destinations.clone(),
                 draining: draining.clone(),
             };
-            feeds.extend((0..source.parallelism).map(|id| ((source.id.clone(), id), feed.clone())));
+            publishers.extend(
+                (0..source.parallelism).map(|id| ((source.id.clone(), id), publisher.clone())),
+            );
         }
         for (index, sink) in sinks.iter().enumerate() {
-            if !feeds.values().any(|feed| feed.sinks.contains(&index)) {
+            if !publishers.values().any(|publisher| publisher.sinks.contains(&index)) {
                 tracing::warn!("{}: no source's topic leads to this sink", sink.id.name);
             }
         }
-        Ok(Self { feeds: Unclaimed(feeds.into()), inlets: Unclaimed(inlets.into()) })
+        Ok(Self {
+            publishers: Unclaimed(publishers.into()),
+            subscribers: Unclaimed(subscribers.into()),
+        })
     }
 
     pub fn publisher(&self, source: Instance<'_>) -> Result<Box<dyn Publisher>, BusError> {
-        Ok(Box::new(self.feeds.claim(source).ok_or_else(|| not_wired(source))?))
+        Ok(Box::new(self.publishers.claim(source).ok_or_else(|| not_in_run(source))?))
     }
 
     pub fn subscriber(&self, sink: Instance<'_>) -> Result<Box<dyn Subscriber>, BusError> {
-        Ok(Box::new(self.inlets.claim(sink).ok_or_else(|| not_wired(sink))?))
+        Ok(Box::new(self.subscribers.claim(sink).ok_or_else(|| not_in_run(sink))?))
     }
 
     pub fn leave(&self, instance: Instance<'_>) {
-        self.feeds.claim(instance);
-        self.inlets.claim(instance);
+        self.publishers.claim(instance);
+        self.subscribers.claim(instance);
     }
 }
 
 /// The way into one sink.
 #[derive(Clone)]
-struct Outlet {
+struct Destination {
     queues: Vec<mpsc::Sender<Delivery>>,
-    spread: Spread,
+    distributor: Distributor,
     dead_letters: Arc<DeadLetterFile>,
 }
 
 #[derive(Clone)]
-struct Feed {
+struct JoinPublisher {
     name: String,
     topic: Option<String>,
     /// Where records go that name no topic of their own.
     sinks: Vec<usize>,
     routes: Arc<Routes>,
-    outlets: Vec<Outlet>,
+    destinations: Vec<Destination>,
     draining: CancellationToken,
 }
 
-impl Feed {
+impl JoinPublisher {
     /// Each sink's part of the batch, or a topic that has no sink.
     fn route(&self, batch: Arc<Batch>) -> Result<Vec<(usize, Arc<Batch>)>, String> {
         let unchanged = self.topic.is_none() && batch.iter().all(|r| r.topic().is_none());
@@ -110,7 +121,7 @@ impl Feed {
             return Ok(self.sinks.iter().map(|sink| (*sink, batch.clone())).collect());
         }
         let mut sinks_by_topic = BTreeMap::new();
-        let mut parts = vec![Batch::default(); self.outlets.len()];
+        let mut parts = vec![Batch::default(); self.destinations.len()];
         for record in batch.iter() {
             let sinks = match record.topic() {
                 None => &self.sinks,
@@ -134,7 +145,7 @@ impl Feed {
 }
 
 #[async_trait]
-impl Publisher for Feed {
+impl Publisher for JoinPublisher {
     async fn publish(&mut self, batch: Arc<Batch>) -> Result<Receipt, BusError> {
         let parts = match self.route(batch) {
             Ok(parts) => parts,
@@ -147,8 +158,8 @@ impl Publisher for Feed {
         };
         let mut confirmations = Vec::new();
         for (sink, part) in parts {
-            let Outlet { queues, spread, dead_letters } = &mut self.outlets[sink];
-            for (instance, batch) in spread.shares(part) {
+            let Destination { queues, distributor, dead_letters } = &mut self.destinations[sink];
+            for (instance, batch) in distributor.shares(part) {
                 let (confirm, confirmation) = oneshot::channel();
                 let delivery = delivery(batch, dead_letters.clone(), Some(confirm));
                 queues[instance].send(delivery).await.map_err(|_| BusError::Stopped)?;
@@ -164,14 +175,14 @@ impl Publisher for Feed {
     }
 
     async fn close(&mut self) {
-        self.outlets.clear();
+        self.destinations.clear();
     }
 }
 
-struct Inlet(mpsc::Receiver<Delivery>);
+struct JoinSubscriber(mpsc::Receiver<Delivery>);
 
 #[async_trait]
-impl Subscriber for Inlet {
+impl Subscriber for JoinSubscriber {
     async fn next(&mut self) -> Result<Option<Delivery>, BusError> {
         Ok(self.0.recv().await)
     }
@@ -183,33 +194,5 @@ impl Subscriber for Inlet {
 
     async fn close(&mut self) {
         self.0.close();
-    }
-}
-
-pub fn delivery(
-    batch: Arc<Batch>,
-    dead_letters: Arc<DeadLetterFile>,
-    confirm: Option<oneshot::Sender<()>>,
-) -> Delivery {
-    let origin = Box::new(LocalOrigin { batch: batch.clone(), dead_letters, confirm });
-    Delivery { batch, undecodable: Vec::new(), origin }
-}
-
-struct LocalOrigin {
-    batch: Arc<Batch>,
-    dead_letters: Arc<DeadLetterFile>,
-    confirm: Option<oneshot::Sender<()>>,
-}
-
-#[async_trait]
-impl Origin for LocalOrigin {
-    async fn dead_letter(&mut self, letters: &[DeadLetter]) -> Result<(), BusError> {
-        self.dead_letters.add(&self.batch, letters).await
-    }
-
-    fn acknowledge(self: Box<Self>) {
-        if let Some(confirm) = self.confirm {
-            let _ = confirm.send(());
-        }
     }
 }

@@ -51,13 +51,13 @@ fn canonical(topic: &str) -> String {
 
 /// Shares batches among one sink's instances, keeping the order that it asked for.
 #[derive(Clone)]
-pub struct Spread {
+pub struct Distributor {
     ordering: Ordering,
     instances: usize,
     turn: usize,
 }
 
-impl Spread {
+impl Distributor {
     pub fn new(sink: &ConnectorSpec) -> Self {
         Self { ordering: sink.sink.ordering, instances: sink.parallelism as usize, turn: 0 }
     }

@@ -9,7 +9,7 @@ use async_trait::async_trait;
 use penstock_record::{Batch, json};
 use tokio::sync::{mpsc, oneshot};
 
-use super::Format;
+use super::format::Format;
 use crate::{BusError, Publisher, Receipt};
 
 const QUEUE_LENGTH: usize = 64;

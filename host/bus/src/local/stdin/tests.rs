@@ -1,7 +1,12 @@
 use std::collections::VecDeque;
-use std::io::Cursor;
+use std::io::{self, Cursor, Read};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
 
-use super::*;
+use tokio::sync::mpsc;
+
+use super::reader::{Reader, Signals};
+use crate::local::format::Format;
 
 #[test]
 fn a_stop_during_the_first_read_keeps_what_that_read_took() {

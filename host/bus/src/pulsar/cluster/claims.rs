@@ -6,28 +6,29 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use magnetar_proto::pb;
-use pb::command_subscribe::SubType;
+use penstock_pulsar::{
+    Client, Fault, IfMissing, Retry, SubscriptionHandle, SubscriptionOptions, SubscriptionProbe,
+    SubscriptionType,
+};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::Instant;
 
-use super::Cluster;
+use super::member::Cluster;
 use crate::BusError;
-use crate::pulsar::client::{Attachment, Connection, Event, Retry};
-use crate::pulsar::fault::Fault;
-use crate::pulsar::lock;
+use crate::sync::lock;
 
 /// Every worker of a cluster must agree on it.
 pub const SHARES: u32 = u64::BITS;
 /// A share is held this long without the broker, so that a topic that moves restarts nothing.
 const GRACE: Duration = Duration::from_secs(5);
 
-type Seat = Arc<Mutex<Option<(Arc<Connection>, u64)>>>;
+/// Holds a probe while this worker is a consumer of the share's subscription.
+type ProbeSlot = Arc<Mutex<Option<SubscriptionProbe>>>;
 
 pub struct Claims {
     held: watch::Sender<u64>,
-    seats: Vec<Seat>,
+    probes: Vec<ProbeSlot>,
     tasks: Mutex<JoinSet<()>>,
 }
 
@@ -35,24 +36,30 @@ impl Cluster {
     /// `worker` picks the priorities, so a worker that comes back gets the same shares.
     pub async fn claims(&self, worker: &str) -> Result<Claims, BusError> {
         let (partition, held) = (self.partition("placement").await?, watch::Sender::new(0));
-        let (mut seats, mut tasks) = (Vec::new(), JoinSet::new());
+        let (mut probes, mut tasks) = (Vec::new(), JoinSet::new());
         for share in 0..SHARES {
             let mut hasher = DefaultHasher::new();
             (worker, share).hash(&mut hasher);
-            let subscribe = pb::CommandSubscribe {
-                topic: partition.clone(),
-                subscription: format!("share-{share}"),
-                sub_type: SubType::Failover.into(),
+            let options = SubscriptionOptions {
+                name: format!("share-{share}"),
+                kind: SubscriptionType::Failover,
                 consumer_name: Some(self.member.clone()),
-                priority_level: Some((hasher.finish() >> 34) as i32),
-                ..Default::default()
+                priority: Some((hasher.finish() >> 34) as i32),
+                ..SubscriptionOptions::default()
             };
-            let seat = Seat::default();
-            seats.push(seat.clone());
-            let claim = Claim { cluster: self.clone(), subscribe, share, seat, held: held.clone() };
+            let probe = ProbeSlot::default();
+            probes.push(probe.clone());
+            let claim = Claim {
+                client: self.client.clone(),
+                partition: partition.clone(),
+                options,
+                share,
+                probe,
+                held: held.clone(),
+            };
             tasks.spawn(claim.keep());
         }
-        Ok(Claims { held, seats, tasks: tasks.into() })
+        Ok(Claims { held, probes, tasks: tasks.into() })
     }
 }
 
@@ -69,10 +76,10 @@ impl Claims {
 
     /// Whether the broker answers, and knows this worker as a candidate for the share.
     pub async fn is_seated(&self, share: u32) -> bool {
-        let Some((connection, consumer)) = lock(&self.seats[share as usize]).clone() else {
+        let Some(probe) = lock(&self.probes[share as usize]).clone() else {
             return false;
         };
-        super::log::last_entry(&connection, consumer).await.is_ok()
+        probe.last_entry().await.is_ok()
     }
 
     /// Hands every share on to the other workers.
@@ -82,16 +89,17 @@ impl Claims {
 }
 
 struct Claim {
-    cluster: Cluster,
-    subscribe: pb::CommandSubscribe,
+    client: Arc<Client>,
+    partition: String,
+    options: SubscriptionOptions,
     share: u32,
-    seat: Seat,
+    probe: ProbeSlot,
     held: watch::Sender<u64>,
 }
 
 impl Claim {
     async fn keep(self) {
-        let mut retry = Retry::new(&self.cluster.client, "share out the connectors".into());
+        let mut retry = Retry::new(&self.client, "share out the connectors".into());
         retry.succeeded();
         loop {
             let (mut consumer, is_active) = {
@@ -106,24 +114,17 @@ impl Claim {
                 }
             };
             self.set(is_active);
-            *lock(&self.seat) = Some((consumer.connection.clone(), consumer.id));
-            while let Ok(is_active) = next_verdict(&mut consumer).await {
+            *lock(&self.probe) = Some(consumer.probe());
+            while let Ok(is_active) = consumer.active_changed().await {
                 self.set(is_active);
             }
-            *lock(&self.seat) = None;
+            *lock(&self.probe) = None;
         }
     }
 
-    async fn join(&self, retry: &mut Retry<'_>) -> (Attachment, bool) {
-        let client = &self.cluster.client;
+    async fn join(&self, retry: &mut Retry<'_>) -> (SubscriptionHandle, bool) {
         loop {
-            let attempt = async {
-                let connection = client.owner(&self.subscribe.topic, &client.pool).await?;
-                let mut consumer = Attachment::consumer(connection, self.subscribe.clone()).await?;
-                let is_active = next_verdict(&mut consumer).await?;
-                Ok((consumer, is_active))
-            };
-            match attempt.await {
+            match self.try_join().await {
                 Ok(joined) => {
                     retry.succeeded();
                     return joined;
@@ -138,18 +139,18 @@ impl Claim {
         }
     }
 
+    async fn try_join(&self) -> Result<(SubscriptionHandle, bool), Fault> {
+        let Self { client, partition, options, .. } = self;
+        let mut consumer =
+            SubscriptionHandle::open(client, partition, options, IfMissing::Create).await?;
+        let is_active = consumer.active_changed().await?;
+        Ok((consumer, is_active))
+    }
+
     fn set(&self, is_active: bool) {
         self.held.send_if_modified(|held| {
             let now = *held & !(1 << self.share) | u64::from(is_active) << self.share;
             std::mem::replace(held, now) != now
         });
-    }
-}
-
-async fn next_verdict(consumer: &mut Attachment) -> Result<bool, Fault> {
-    loop {
-        if let Event::Active(is_active) = consumer.event().await? {
-            return Ok(is_active);
-        }
     }
 }

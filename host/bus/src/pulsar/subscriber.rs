@@ -1,0 +1,115 @@
+//! A sink's inputs, as deliveries.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use penstock_pulsar::{
+    Client, Consumer, ConsumerOptions, ConsumerTopics, Received, SubscriptionOptions,
+    SubscriptionType, Unacknowledged, Undecodable,
+};
+use penstock_spec::{Input, Ordering};
+
+use super::dead_letters::DeadLetters;
+use super::identity::{labels, subscription_of};
+use super::state::is_state_topic;
+use crate::topics::selectors;
+use crate::{BusError, DeadLetter, Delivery, Instance, Origin, Subscriber};
+
+pub struct SinkSubscriber {
+    consumer: Consumer,
+    dead_letters: Arc<DeadLetters>,
+}
+
+impl SinkSubscriber {
+    /// Returns once every input is subscribed to.
+    pub async fn open(
+        client: Arc<Client>,
+        instance: Instance<'_>,
+        wants_fields: bool,
+    ) -> Result<Self, BusError> {
+        let (sink, subscription) = (&instance.spec.sink, subscription_options(instance));
+        let dead_letters =
+            Arc::new(DeadLetters::new(client.clone(), instance, &subscription.name)?);
+        let own = dead_letters.clone();
+        let options = ConsumerOptions {
+            subscription,
+            topics: consumer_topics(&sink.inputs)?,
+            // A sink that read its own dead letters would never be done with them.
+            excluded_from_patterns: Box::new(move |topic| {
+                own.is_destination(topic) || is_state_topic(topic)
+            }),
+            decodes_to_json: wants_fields,
+            on_mixed_keys: (sink.ordering == Ordering::PerKey).then_some(warn_of_mixed_keys),
+        };
+        Ok(Self { consumer: Consumer::subscribe(client, options).await?, dead_letters })
+    }
+}
+
+fn subscription_options(instance: Instance<'_>) -> SubscriptionOptions {
+    SubscriptionOptions {
+        kind: match instance.spec.sink.ordering {
+            Ordering::Unordered => SubscriptionType::Shared,
+            Ordering::PerKey => SubscriptionType::KeyShared,
+            Ordering::Total => SubscriptionType::Failover,
+        },
+        consumer_name: Some(format!("{}-{}", instance.spec.id, instance.id)),
+        properties: labels("pulsar-sink", instance),
+        ..subscription_of(instance.spec)
+    }
+}
+
+fn consumer_topics(inputs: &[Input]) -> Result<Vec<ConsumerTopics>, BusError> {
+    let topics = inputs.iter().zip(selectors(inputs)?).map(|(input, selector)| ConsumerTopics {
+        selector,
+        receiver_queue_size: input.receiver_queue_size,
+        properties: input.consumer_properties.clone(),
+    });
+    Ok(topics.collect())
+}
+
+fn warn_of_mixed_keys() {
+    tracing::warn!(
+        "a producer batches different keys together, and Pulsar hands out whole batches: to keep \
+         each key in order across instances, give it the KEY_BASED batch builder"
+    );
+}
+
+#[async_trait]
+impl Subscriber for SinkSubscriber {
+    async fn next(&mut self) -> Result<Option<Delivery>, BusError> {
+        let Received { batch, undecodable, unacknowledged } = self.consumer.receive().await?;
+        let letter = |Undecodable { index, reason }| DeadLetter { index, reason };
+        Ok(Some(Delivery {
+            batch,
+            undecodable: undecodable.into_iter().map(letter).collect(),
+            origin: Box::new(PulsarOrigin {
+                unacknowledged,
+                dead_letters: self.dead_letters.clone(),
+            }),
+        }))
+    }
+
+    fn lag(&self) -> Option<u64> {
+        self.consumer.lag()
+    }
+
+    async fn close(&mut self) {
+        self.consumer.close().await;
+    }
+}
+
+struct PulsarOrigin {
+    unacknowledged: Unacknowledged,
+    dead_letters: Arc<DeadLetters>,
+}
+
+#[async_trait]
+impl Origin for PulsarOrigin {
+    async fn dead_letter(&mut self, letters: &[DeadLetter]) -> Result<(), BusError> {
+        self.dead_letters.publish(&self.unacknowledged, letters).await
+    }
+
+    fn acknowledge(self: Box<Self>) {
+        self.unacknowledged.acknowledge();
+    }
+}

@@ -1,0 +1,39 @@
+//! Credentials in files.
+
+use std::io::Read;
+use std::path::Path;
+
+use crate::fault::{Fault, FaultKind};
+
+const MAX_CREDENTIAL_FILE_BYTES: u64 = 1 << 20;
+
+/// Reads a small file of text, with or without a BOM, in UTF-8 or UTF-16.
+pub fn read_text(path: &Path, what: &str) -> Result<String, Fault> {
+    let mut text = String::new();
+    let read = std::fs::File::open(path).and_then(|file| {
+        let file = file.take(MAX_CREDENTIAL_FILE_BYTES);
+        encoding_rs_io::DecodeReaderBytes::new(file).read_to_string(&mut text)
+    });
+    let fault = match read {
+        Err(error) => format!("cannot be read: {error}"),
+        Ok(_) if text.trim().is_empty() => "is empty".into(),
+        Ok(_) => return Ok(text.trim_start_matches('\u{feff}').into()),
+    };
+    Err(Fault::new(FaultKind::Login, format!("the {what} file {} {fault}", path.display())))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_token_file_is_read_however_it_was_saved() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let text = "\u{feff}a.b.c\r\n";
+        let utf16: Vec<_> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        for bytes in [b"a.b.c", text.as_bytes(), &utf16] {
+            std::fs::write(&file, bytes).unwrap();
+            assert_eq!(read_text(file.path(), "token").unwrap().trim(), "a.b.c");
+        }
+    }
+}

@@ -1,0 +1,59 @@
+//! What all producers and consumers on one cluster share.
+
+use std::collections::HashSet;
+use std::sync::Mutex;
+use std::sync::atomic::AtomicUsize;
+use std::time::Duration;
+
+use penstock_tls::TlsSettings;
+
+use crate::auth::Authentication;
+use crate::error::Error;
+use crate::key_hash::KeyHash;
+use crate::net::{Dialer, Pool};
+use crate::service_url::ServiceUrl;
+
+/// Which cluster, and how to reach it.
+#[derive(Clone)]
+pub struct ClientOptions {
+    /// Any of its brokers, or its proxy.
+    pub url: ServiceUrl,
+    /// Used where the URL asks for TLS.
+    pub tls: TlsSettings,
+    /// Presented on every connection.
+    pub authentication: Authentication,
+    /// For every producer of the client.
+    pub key_hash: KeyHash,
+    /// How often to look for new partitions and for new topics that match a pattern.
+    pub discovery_interval: Duration,
+}
+
+/// One cluster, under one login. Producers and consumers share it through an `Arc`.
+pub struct Client {
+    pub(crate) url: ServiceUrl,
+    pub(crate) key_hash: KeyHash,
+    pub(crate) discovery_interval: Duration,
+    pub(crate) dialer: Dialer,
+    /// For all who have no pool of their own.
+    pub(crate) pool: Pool,
+    /// Which of the URL's addresses answered last.
+    pub(crate) preferred: AtomicUsize,
+    /// Outages that have been logged and are not known to be over.
+    pub(crate) outages: Mutex<HashSet<String>>,
+}
+
+impl Client {
+    /// Checks the options. The first connection is made when it is needed.
+    pub fn new(options: ClientOptions) -> Result<Self, Error> {
+        let ClientOptions { url, tls, authentication, key_hash, discovery_interval } = options;
+        Ok(Self {
+            dialer: Dialer::new(url.uses_tls.then_some(&tls), authentication)?,
+            pool: Pool::default(),
+            preferred: AtomicUsize::new(fastrand::usize(..url.addresses.len())),
+            outages: Mutex::default(),
+            url,
+            key_hash,
+            discovery_interval,
+        })
+    }
+}

@@ -1,0 +1,140 @@
+//! Keeps a task running for every partition that the topics and patterns stand for.
+
+use std::sync::Arc;
+
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
+use magnetar_proto::pb::command_subscribe::InitialPosition;
+use tokio::sync::oneshot;
+use tokio::task::{JoinError, JoinHandle, JoinSet};
+use tracing::Instrument;
+
+use super::options::{ConsumerTopics, TopicFilter};
+use super::partition::PartitionConsumer;
+use super::shared::Shared;
+use super::state::PartitionState;
+use crate::error::Error;
+use crate::retry::Retry;
+use crate::subscription::SubscriptionOptions;
+use crate::sync::lock;
+use crate::topic::IfMissing;
+use crate::wire::text::key_values;
+
+struct Discovery {
+    shared: Arc<Shared>,
+    subscription: SubscriptionOptions,
+    excluded_from_patterns: TopicFilter,
+    consumers: JoinSet<Result<(), Error>>,
+}
+
+/// Returns once the partitions that exist now are subscribed to. The task ends after they close.
+pub async fn start(
+    shared: Arc<Shared>,
+    subscription: SubscriptionOptions,
+    selections: Vec<ConsumerTopics>,
+    excluded_from_patterns: TopicFilter,
+) -> Result<JoinHandle<()>, Error> {
+    let client = shared.client.clone();
+    let mut discovery =
+        Discovery { shared, subscription, excluded_from_patterns, consumers: JoinSet::new() };
+    let mut subscribed = Vec::new();
+    for selection in &selections {
+        let task = format!("consume from {}", selection.selector);
+        let attempt = || selection.selector.partitions(&client, IfMissing::Create);
+        let partitions = client.retrying(task, attempt).await?;
+        subscribed.extend(discovery.add(selection, partitions, false));
+    }
+    let mut pending: FuturesUnordered<_> = subscribed.into_iter().collect();
+    while let Some(answer) = pending.next().await {
+        // A consumer that ends without an answer has failed, or its topic is gone.
+        if answer.is_err()
+            && let Some(ended) = discovery.consumers.join_next().await
+        {
+            outcome(ended)?;
+        }
+    }
+    Ok(tokio::spawn(discovery.run(selections).in_current_span()))
+}
+
+fn outcome(ended: Result<Result<(), Error>, JoinError>) -> Result<(), Error> {
+    ended.map_err(|error| Error::Failed(format!("a consumer stopped: {error}")))?
+}
+
+impl Discovery {
+    async fn run(mut self, selections: Vec<ConsumerTopics>) {
+        let shared = self.shared.clone();
+        if let Some(Err(error)) = shared.stop.run_until_cancelled(self.watch(&selections)).await {
+            shared.queue.send(Err(error)).await.ok();
+        }
+        while self.consumers.join_next().await.is_some() {}
+    }
+
+    async fn watch(&mut self, selections: &[ConsumerTopics]) -> Result<(), Error> {
+        let client = self.shared.client.clone();
+        let mut retry = Retry::new(&client, "look for new topics and partitions".into());
+        retry.succeeded();
+        loop {
+            tokio::select! {
+                Some(ended) = self.consumers.join_next() => outcome(ended)?,
+                () = tokio::time::sleep(client.discovery_interval) => {
+                    let mut failure = None;
+                    for selection in selections {
+                        match selection.selector.partitions(&client, IfMissing::Fail).await {
+                            Ok(partitions) => drop(self.add(selection, partitions, true)),
+                            Err(fault) => failure = Some(fault),
+                        }
+                    }
+                    match failure {
+                        Some(fault) => retry.wait(fault).await?,
+                        None => retry.succeeded(),
+                    }
+                }
+            }
+        }
+    }
+
+    /// Starts consumers for those that have none. Each receiver is told when its consumer is up.
+    fn add(
+        &mut self,
+        selection: &ConsumerTopics,
+        partitions: Vec<String>,
+        are_new: bool,
+    ) -> Vec<oneshot::Receiver<()>> {
+        let (is_pattern, mut started) = (selection.selector.is_pattern(), Vec::new());
+        let if_missing = if is_pattern { IfMissing::Fail } else { IfMissing::Create };
+        for partition in partitions {
+            let state = PartitionState::new(&partition);
+            let is_excluded = is_pattern && (self.excluded_from_patterns)(&state.topic);
+            let mut known = lock(&self.shared.partitions);
+            if is_excluded || known.contains_key(&partition) {
+                continue;
+            }
+            known.insert(partition.clone(), state.clone());
+
+            let mut command = self.subscription.command(&partition, if_missing);
+            command.metadata.extend(key_values(&selection.properties));
+            if are_new {
+                // What it was sent before it was noticed is not to be skipped.
+                command.set_initial_position(InitialPosition::Earliest);
+                tracing::info!("found {}", state.name);
+            }
+            let (sender, receiver) = oneshot::channel();
+            let shared = self.shared.clone();
+            let consumer = PartitionConsumer {
+                shared: shared.clone(),
+                state: state.clone(),
+                command,
+                queue_size: selection.receiver_queue_size,
+                subscribed: Some(sender),
+            };
+            let task = async move {
+                let outcome = consumer.run().await;
+                lock(&shared.partitions).remove(&state.name);
+                outcome
+            };
+            self.consumers.spawn(task.in_current_span());
+            started.push(receiver);
+        }
+        started
+    }
+}

@@ -1,0 +1,77 @@
+//! Messages that the caller has been given, and the entries behind them.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
+
+use penstock_record::Batch;
+
+use super::decode::{Decoded, Undecodable};
+use super::entry::RawEntry;
+use super::state::PartitionState;
+use crate::schema::SchemaInfo;
+use crate::sync::lock;
+use crate::wire::EntryId;
+
+/// Messages that are acknowledged together.
+pub struct Received {
+    /// A record for each message. It is never empty.
+    pub batch: Arc<Batch>,
+    /// In the order of the batch.
+    pub undecodable: Vec<Undecodable>,
+    /// To be kept until the records are dealt with.
+    pub unacknowledged: Unacknowledged,
+}
+
+/// The entries behind a batch. If it is dropped, the broker sends again all that their partitions
+/// have unacknowledged.
+pub struct Unacknowledged {
+    /// They are whole, so none is acknowledged while a message of it is not done.
+    entries: Vec<(Arc<PartitionState>, Vec<EntryId>)>,
+    pub(super) originals: Decoded,
+}
+
+impl Unacknowledged {
+    pub(super) fn new() -> Self {
+        Self { entries: Vec::new(), originals: Decoded::default() }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    pub(super) fn add(&mut self, raw: &RawEntry) {
+        let ids = std::iter::once(raw.id).chain(raw.other_chunks.iter().copied());
+        match self.entries.last_mut() {
+            Some((partition, known)) if Arc::ptr_eq(partition, &raw.partition) => known.extend(ids),
+            _ => self.entries.push((raw.partition.clone(), ids.collect())),
+        }
+    }
+
+    /// The records, in the same places, with their keys and values as they were published.
+    pub fn originals(&self) -> &Batch {
+        &self.originals.batch
+    }
+
+    /// The schema that the record at `index` was published with.
+    pub fn original_schema(&self, index: usize) -> Option<&SchemaInfo> {
+        let schema = self.originals.batch.parts().entries[index].schema?;
+        Some(&self.originals.schemas[schema as usize].info)
+    }
+
+    /// The broker is told shortly. Batches may be acknowledged in any order.
+    pub fn acknowledge(mut self) {
+        for (partition, ids) in self.entries.drain(..) {
+            lock(&partition.acks).extend(ids);
+            partition.changed.notify_one();
+        }
+    }
+}
+
+impl Drop for Unacknowledged {
+    fn drop(&mut self) {
+        for (partition, _) in &self.entries {
+            partition.wants_redelivery.store(true, SeqCst);
+            partition.changed.notify_one();
+        }
+    }
+}

@@ -1,0 +1,11 @@
+//! Connections to brokers.
+
+mod attachment;
+mod connection;
+mod dial;
+mod pool;
+
+pub use attachment::Attachment;
+pub use connection::{Connection, ENTRY_OVERHEAD_BYTES, Event};
+pub use dial::{Dialer, Route};
+pub use pool::Pool;

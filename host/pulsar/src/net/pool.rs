@@ -1,0 +1,43 @@
+//! At most one live connection to each broker.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+
+use tokio::sync::Semaphore;
+
+use super::connection::{Connection, RECEIVE_BUDGET_BYTES};
+use super::dial::{Dialer, Route};
+use crate::fault::Fault;
+use crate::sync::lock;
+
+type Slot = Arc<tokio::sync::Mutex<Option<Arc<Connection>>>>;
+
+/// Connections that are read only while the entries taken from them fit one budget. Whoever may
+/// leave entries unread needs a pool of its own, or it would hold up the other users.
+pub struct Pool {
+    slots: Mutex<HashMap<Route, Slot>>,
+    receive_budget: Arc<Semaphore>,
+}
+
+impl Default for Pool {
+    fn default() -> Self {
+        let receive_budget = Arc::new(Semaphore::new(RECEIVE_BUDGET_BYTES));
+        Self { slots: Mutex::default(), receive_budget }
+    }
+}
+
+impl Pool {
+    pub(crate) async fn connect(
+        &self,
+        dialer: &Dialer,
+        route: &Route,
+    ) -> Result<Arc<Connection>, Fault> {
+        let slot = lock(&self.slots).entry(route.clone()).or_default().clone();
+        let mut slot = slot.lock().await;
+        if let Some(connection) = slot.as_ref().filter(|connection| connection.is_open()) {
+            return Ok(connection.clone());
+        }
+        let login = dialer.dial(route).await?;
+        Ok(slot.insert(Arc::new(Connection::start(login, self.receive_budget.clone()))).clone())
+    }
+}

@@ -1,0 +1,15 @@
+//! Publishing: a producer spreads records over partitions, and a task for each one sends them.
+
+mod backlog;
+mod confirmation;
+mod encode;
+mod options;
+mod partition;
+mod producer;
+mod registration;
+mod sender;
+
+pub use confirmation::Confirmations;
+pub use options::{Access, Batching, Compression, ProducerOptions};
+pub use partition::PartitionProducer;
+pub use producer::{Producer, SendRequest};

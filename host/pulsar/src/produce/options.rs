@@ -1,0 +1,82 @@
+//! How a producer is to publish.
+
+use magnetar_proto::pb::CompressionType as Codec;
+
+/// By default a producer shares its topic, and sends batches that are compressed by LZ4.
+#[derive(Clone, Default)]
+pub struct ProducerOptions {
+    /// Applied to each entry.
+    pub compression: Compression,
+    /// How records are gathered into entries.
+    pub batching: Batching,
+    /// No entry is begun while this many records of a partition await their receipts.
+    pub max_pending_messages: Option<u32>,
+    /// Lets a broker that deduplicates drop the records that it has already. Each record then needs
+    /// a partition, and a sequence that rises within it. Otherwise the producer numbers them.
+    pub uses_record_sequences: bool,
+    /// Under `uses_record_sequences`, is told a partition's name if its broker does not deduplicate.
+    pub on_deduplication_off: Option<fn(&str)>,
+    /// Whether others may write to the topic too.
+    pub access: Access,
+    /// Shown in the topic's statistics.
+    pub properties: Vec<(String, String)>,
+    /// Made along with the producer, so that the topic keeps what it is sent.
+    pub initial_subscription: Option<String>,
+    /// Records whose schema the topic refuses are sent without it.
+    pub may_drop_schema: bool,
+}
+
+/// A producer's claim on its topic.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Access {
+    /// Any number of producers may write.
+    #[default]
+    Shared,
+    /// Exclusive, and fences off whoever held the topic.
+    TakeOver,
+    /// Exclusive, and fails if anyone has held the topic before.
+    FirstEver,
+}
+
+/// An entry holds the records that are ready when it is sent. None waits for a timer.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Batching {
+    /// One message an entry.
+    pub disabled: bool,
+    /// One key an entry.
+    pub by_key: bool,
+    /// For an entry. `None` and zero stand for 1,000.
+    pub max_messages: Option<u32>,
+    /// For an entry, before compression. `None` and zero stand for 256 KiB.
+    pub max_bytes: Option<u32>,
+}
+
+impl Batching {
+    /// One message an entry.
+    pub const DISABLED: Self =
+        Self { disabled: true, by_key: false, max_messages: None, max_bytes: None };
+}
+
+/// Pulsar's codecs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[expect(missing_docs, reason = "the names say it all")]
+pub enum Compression {
+    None,
+    #[default]
+    Lz4,
+    Zlib,
+    Zstd,
+    Snappy,
+}
+
+impl Compression {
+    pub(super) fn codec(self) -> Codec {
+        match self {
+            Self::None => Codec::None,
+            Self::Lz4 => Codec::Lz4,
+            Self::Zlib => Codec::Zlib,
+            Self::Zstd => Codec::Zstd,
+            Self::Snappy => Codec::Snappy,
+        }
+    }
+}

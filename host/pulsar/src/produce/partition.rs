@@ -1,0 +1,84 @@
+//! One producer on one partition.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use magnetar_proto::pb;
+use penstock_record::Batch;
+use tokio::sync::mpsc;
+use tokio::task::JoinSet;
+use tracing::Instrument;
+
+use super::backlog::Job;
+use super::confirmation::Confirmation;
+use super::options::ProducerOptions;
+use super::sender::Sender;
+use crate::client::Client;
+use crate::error::Error;
+use crate::wire::EntryId;
+
+/// The caller bounds the bytes under way. This only bounds the count.
+const QUEUED_JOBS: usize = 4096;
+
+/// Stores what it is given in one partition, in order, through any outage. Stops when dropped.
+pub struct PartitionProducer {
+    pub(super) last_used: Instant,
+    jobs: mpsc::Sender<Job>,
+    /// Each job that is under way holds a clone.
+    busy: Arc<()>,
+    _task: JoinSet<()>,
+}
+
+impl PartitionProducer {
+    /// It connects at the first `send` or `flush`. A broker deduplicates by `name`.
+    pub fn new(client: Arc<Client>, partition: &str, name: &str, options: ProducerOptions) -> Self {
+        Self::start(client, partition, name, Arc::new(options), false)
+    }
+
+    /// `checks_deduplication`: report it if the broker turns out not to deduplicate.
+    pub(super) fn start(
+        client: Arc<Client>,
+        partition: &str,
+        name: &str,
+        options: Arc<ProducerOptions>,
+        checks_deduplication: bool,
+    ) -> Self {
+        let (jobs, receiver) = mpsc::channel(QUEUED_JOBS);
+        let sender =
+            Sender::new(partition.into(), name.into(), options, receiver, checks_deduplication);
+        let mut task = JoinSet::new();
+        task.spawn(async move { sender.run(&client).await }.in_current_span());
+        Self { last_used: Instant::now(), jobs, busy: Arc::default(), _task: task }
+    }
+
+    /// Returns once the message is stored, with the last entry that is known to be. After a lost
+    /// connection it may be stored twice.
+    pub async fn send(&mut self, payload: &[u8]) -> Result<Option<EntryId>, Error> {
+        let mut batch = Batch::default();
+        batch.push().value(Some(payload));
+        self.submit(Arc::new(batch), vec![0], None).await.wait().await
+    }
+
+    /// Returns once the producer is connected and all earlier records are stored.
+    pub async fn flush(&mut self) -> Result<(), Error> {
+        self.submit(Arc::default(), Vec::new(), None).await.wait().await.map(drop)
+    }
+
+    /// `records` are indices into `batch`.
+    pub(super) async fn submit(
+        &mut self,
+        batch: Arc<Batch>,
+        records: Vec<u32>,
+        schema: Option<Arc<pb::Schema>>,
+    ) -> Confirmation {
+        self.last_used = Instant::now();
+        let (done, confirmation) = Confirmation::channel();
+        // A job that cannot be queued is dropped, which its confirmation reports.
+        self.jobs.send(Job { batch, records, schema, done, _busy: self.busy.clone() }).await.ok();
+        confirmation
+    }
+
+    pub(super) fn is_busy(&self) -> bool {
+        Arc::strong_count(&self.busy) > 1
+    }
+}

@@ -1,0 +1,131 @@
+//! What a broker is told about a producer: its name, its claim on the topic, its schemas.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use magnetar_proto::pb::{self, ProducerAccessMode as Mode};
+
+use super::options::{Access, ProducerOptions};
+use crate::client::Client;
+use crate::fault::{Fault, FaultKind, unexpected_reply};
+use crate::net::{Attachment, Connection};
+use crate::wire::frame::command;
+use crate::wire::text::key_values;
+
+const MAX_CACHED_VERSIONS: usize = 32;
+
+pub struct Registration {
+    pub partition: String,
+    pub name: String,
+    options: Arc<ProducerOptions>,
+    attempts: u64,
+    topic_epoch: Option<u64>,
+    versions: VecDeque<(Arc<pb::Schema>, Option<Bytes>)>,
+}
+
+impl Registration {
+    pub fn new(partition: String, name: String, options: Arc<ProducerOptions>) -> Self {
+        Self { partition, name, options, attempts: 0, topic_epoch: None, versions: VecDeque::new() }
+    }
+
+    /// Also gives the last sequence that the broker has under this name. `schema` is that of the
+    /// first record, since a topic may refuse producers that have none.
+    pub async fn attach(
+        &mut self,
+        client: &Client,
+        schema: Option<Arc<pb::Schema>>,
+    ) -> Result<(Attachment, Option<u64>), Fault> {
+        // The topic may have been made anew, with other versions.
+        self.versions.clear();
+        let connection = client.connect_to_owner(&self.partition, &client.pool).await?;
+        let mut outcome =
+            Attachment::producer(connection.clone(), self.command(schema.as_deref())).await;
+        match (&outcome, schema) {
+            (Ok((_, success)), Some(schema)) => {
+                self.remember(schema, success.schema_version.clone())
+            }
+            (Err(fault), Some(_)) if self.can_do_without_schema(fault) => {
+                outcome = Attachment::producer(connection, self.command(None)).await;
+            }
+            _ => {}
+        }
+        let (attachment, success) = outcome.map_err(|mut fault| {
+            // The holder is this very producer, on a connection that the broker thinks is alive.
+            if fault.kind == FaultKind::Fenced && fault.message.contains(&self.name) {
+                fault.kind = FaultKind::Busy;
+            }
+            fault
+        })?;
+        if self.options.access != Access::Shared && self.topic_epoch.is_none() {
+            if self.options.access == Access::FirstEver && success.topic_epoch() != 0 {
+                return Err(Fault::new(FaultKind::Fenced, "another process has taken it over"));
+            }
+            self.topic_epoch = success.topic_epoch;
+        }
+        Ok((attachment, success.last_sequence_id().try_into().ok()))
+    }
+
+    fn command(&mut self, schema: Option<&pb::Schema>) -> pb::CommandProducer {
+        let mode = match (self.options.access, self.topic_epoch) {
+            (Access::Shared, _) => Mode::Shared,
+            (Access::TakeOver, None) => Mode::ExclusiveWithFencing,
+            // With fencing, a broker would throw out the successor before it looked at the epoch.
+            _ => Mode::Exclusive,
+        };
+        self.attempts += 1;
+        pb::CommandProducer {
+            topic: self.partition.clone(),
+            producer_name: Some(self.name.clone()),
+            user_provided_producer_name: Some(true),
+            epoch: Some(self.attempts - 1),
+            producer_access_mode: Some(mode.into()),
+            topic_epoch: self.topic_epoch,
+            metadata: key_values(&self.options.properties),
+            initial_subscription_name: self.options.initial_subscription.clone(),
+            schema: schema.cloned(),
+            ..Default::default()
+        }
+    }
+
+    /// Registers the schema with the topic if it is new to it.
+    pub async fn schema_version(
+        &mut self,
+        connection: &Connection,
+        schema: Option<&Arc<pb::Schema>>,
+    ) -> Result<Option<Bytes>, Fault> {
+        let Some(schema) = schema else { return Ok(None) };
+        if let Some((_, version)) = self.versions.iter().find(|(known, _)| known == schema) {
+            return Ok(version.clone());
+        }
+        let reply = connection.request(|request_id| {
+            command!(GetOrCreateSchema, get_or_create_schema: pb::CommandGetOrCreateSchema {
+                topic: self.partition.clone(), request_id, schema: (**schema).clone(), ..Default::default()
+            })
+        });
+        let reply = reply.await?.get_or_create_schema_response.ok_or_else(unexpected_reply)?;
+        let version = match reply
+            .error_code
+            .map(|code| Fault::from_broker(code, reply.error_message()))
+        {
+            None => reply.schema_version,
+            Some(fault) if self.can_do_without_schema(&fault) => {
+                let Self { partition, .. } = self;
+                tracing::warn!("records go to {partition} without their schema: {}", fault.message);
+                None
+            }
+            Some(fault) => return Err(fault),
+        };
+        self.remember(schema.clone(), version.clone());
+        Ok(version)
+    }
+
+    fn can_do_without_schema(&self, fault: &Fault) -> bool {
+        self.options.may_drop_schema && fault.kind == FaultKind::IncompatibleSchema
+    }
+
+    fn remember(&mut self, schema: Arc<pb::Schema>, version: Option<Bytes>) {
+        self.versions.truncate(MAX_CACHED_VERSIONS - 1);
+        self.versions.push_front((schema, version));
+    }
+}

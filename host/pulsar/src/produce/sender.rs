@@ -1,0 +1,248 @@
+//! A partition's task: connect, send what is unconfirmed, match the receipts, and do it again.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+use magnetar_proto::pb;
+use penstock_record::Record;
+use tokio::sync::mpsc;
+use tokio::time::Instant;
+
+use super::backlog::{Backlog, Job};
+use super::encode::Encoder;
+use super::options::ProducerOptions;
+use super::registration::Registration;
+use crate::client::Client;
+use crate::fault::{Fault, FaultKind};
+use crate::net::{Attachment, Event};
+use crate::retry::Retry;
+use crate::schema::has_separate_key;
+use crate::wire::EntryId;
+
+/// While this many entries wait for receipts, records gather into fuller ones.
+const BATCHED_WINDOW: usize = 32;
+const UNBATCHED_WINDOW: usize = 1000;
+const RECEIPT_TIMEOUT: Duration = Duration::from_secs(60);
+
+/// The protocol shows deduplication only by remembering a producer's last sequence. So the first
+/// entry is sent alone, and the producer then connects again to ask.
+#[derive(PartialEq, Eq)]
+enum DeduplicationCheck {
+    NothingStoredYet,
+    Due,
+    Done,
+}
+
+pub struct Sender {
+    registration: Registration,
+    options: Arc<ProducerOptions>,
+    jobs: mpsc::Receiver<Job>,
+    backlog: Backlog,
+    /// Added to a position to give the producer's own sequence for it.
+    sequence_offset: Option<u64>,
+    last_stored: Option<EntryId>,
+    check: DeduplicationCheck,
+}
+
+/// What lasts for one attachment.
+struct Session {
+    attachment: Attachment,
+    /// The sequence of each frame that awaits its receipt, and the position which that confirms.
+    in_flight: VecDeque<(u64, u64)>,
+    sent: u64,
+    /// The highest sequence that the broker had on attaching, and the highest that it has now.
+    inherited: Option<u64>,
+    highest: Option<u64>,
+    progressed: Instant,
+}
+
+impl Sender {
+    pub fn new(
+        partition: String,
+        name: String,
+        options: Arc<ProducerOptions>,
+        jobs: mpsc::Receiver<Job>,
+        checks_deduplication: bool,
+    ) -> Self {
+        use DeduplicationCheck::{Done, NothingStoredYet};
+        Self {
+            registration: Registration::new(partition, name, options.clone()),
+            options,
+            jobs,
+            backlog: Backlog::default(),
+            sequence_offset: None,
+            last_stored: None,
+            check: if checks_deduplication { NothingStoredYet } else { Done },
+        }
+    }
+
+    pub async fn run(mut self, client: &Client) {
+        let mut retry = Retry::new(client, format!("publish to {}", self.registration.partition));
+        let error = loop {
+            if self.backlog.is_empty() {
+                let Some(job) = self.jobs.recv().await else { return };
+                self.backlog.push(job);
+            }
+            if let Err(fault) = self.session(client, &mut retry).await
+                && let Err(error) = retry.wait(fault).await
+            {
+                break error;
+            }
+        };
+        self.backlog.fail(&error);
+        while let Some(job) = self.jobs.recv().await {
+            job.done.send(Err(error.clone())).ok();
+        }
+    }
+
+    async fn session(&mut self, client: &Client, retry: &mut Retry<'_>) -> Result<(), Fault> {
+        let mut session = self.attach(client).await?;
+        loop {
+            self.send(&mut session).await?;
+            self.backlog.finish(self.last_stored);
+            tokio::select! {
+                biased;
+                event = session.attachment.event() => self.confirm(&mut session, event?)?,
+                job = self.jobs.recv() => {
+                    let Some(job) = job else { return Ok(()) };
+                    self.backlog.push(job);
+                    while let Ok(job) = self.jobs.try_recv() {
+                        self.backlog.push(job);
+                    }
+                    continue;
+                }
+                () = tokio::time::sleep_until(session.progressed + RECEIPT_TIMEOUT),
+                    if !session.in_flight.is_empty() =>
+                {
+                    return Err(Fault::new(FaultKind::Busy, "the broker sent no receipt in time"));
+                }
+            }
+            retry.succeeded();
+            if self.check == DeduplicationCheck::NothingStoredYet && session.in_flight.is_empty() {
+                self.check = DeduplicationCheck::Due;
+                session.attachment.close().await;
+                return Ok(());
+            }
+        }
+    }
+
+    async fn attach(&mut self, client: &Client) -> Result<Session, Fault> {
+        let sent = self.backlog.confirmed;
+        let schema = self.backlog.job_at(sent).and_then(|job| job.schema.clone());
+        let (attachment, inherited) = self.registration.attach(client, schema).await?;
+        // A name that the broker knows goes on from its last sequence, or its sends are dropped.
+        let next = inherited.map_or(0, |last| last + 1);
+        self.sequence_offset.get_or_insert(next.saturating_sub(sent));
+        if self.check == DeduplicationCheck::Due
+            && inherited.is_none()
+            && let Some(report) = self.options.on_deduplication_off
+        {
+            report(&self.registration.partition);
+        }
+        if self.check == DeduplicationCheck::Due || inherited.is_some() {
+            self.check = DeduplicationCheck::Done;
+        }
+        let (in_flight, progressed) = (VecDeque::new(), Instant::now());
+        Ok(Session { attachment, in_flight, sent, inherited, highest: inherited, progressed })
+    }
+
+    fn has_room(&self, session: &Session) -> bool {
+        let ProducerOptions { batching, max_pending_messages, .. } = &*self.options;
+        let window = match self.check {
+            DeduplicationCheck::NothingStoredYet => 1,
+            _ if batching.disabled || batching.by_key => UNBATCHED_WINDOW,
+            _ => BATCHED_WINDOW,
+        };
+        let pending = session.sent - self.backlog.confirmed;
+        session.in_flight.len() < window
+            && max_pending_messages.is_none_or(|limit| pending < limit.into())
+    }
+
+    /// The records from a position on, with their sequences.
+    fn numbered(&self, position: u64) -> impl Iterator<Item = (u64, Record<'_>)> {
+        let (offset, theirs) =
+            (self.sequence_offset.unwrap_or(0), self.options.uses_record_sequences);
+        self.backlog.records_from(position).map(move |(position, record)| {
+            (record.sequence().filter(|_| theirs).unwrap_or(position + offset), record)
+        })
+    }
+
+    async fn send(&mut self, session: &mut Session) -> Result<(), Fault> {
+        while self.has_room(session)
+            && let Some(job) = self.backlog.job_at(session.sent)
+        {
+            let is_repeat = |(sequence, _): &(u64, _)| Some(*sequence) <= session.highest;
+            let repeats = self.numbered(session.sent).take_while(is_repeat).count() as u64;
+            if repeats > 0 && session.highest != session.inherited {
+                // What was sent since attaching vouches for them.
+                session.sent += repeats;
+                match session.in_flight.back_mut() {
+                    Some((_, confirms)) => *confirms = session.sent,
+                    None => self.backlog.confirmed = session.sent,
+                }
+                continue;
+            }
+            let schema = job.schema.as_ref();
+            let connection = &session.attachment.connection;
+            let schema_version = self.registration.schema_version(connection, schema).await?;
+            let encoder = Encoder {
+                options: &self.options,
+                partition: &self.registration.partition,
+                producer_name: &self.registration.name,
+                producer_id: session.attachment.id,
+                max_message_bytes: connection.max_message_bytes,
+                schema_version,
+                binary_key: schema.is_some_and(|schema| has_separate_key(schema)),
+            };
+            // The sequence that a broker reports may not be on disk yet. So the last repeat is sent
+            // all the same: the broker drops it, and its receipt vouches for those before.
+            let start = session.sent + repeats.saturating_sub(1);
+            let mut entry = {
+                let mut records =
+                    self.numbered(start).take(if repeats > 0 { 1 } else { usize::MAX });
+                encoder.encode(records.next().expect("a job holds this position"), records)?
+            };
+            if repeats > 0 {
+                // Only the last chunk of a record is deduplicated.
+                entry.frames.drain(..entry.frames.len() - 1);
+            }
+            if session.in_flight.is_empty() {
+                session.progressed = Instant::now();
+            }
+            let (end, last_frame) = (start + entry.records, entry.frames.len() - 1);
+            for (index, frame) in entry.frames.into_iter().enumerate() {
+                let confirms = if index == last_frame { end } else { start };
+                session.in_flight.push_back((entry.first_sequence, confirms));
+                connection.send(frame).await?;
+            }
+            (session.sent, session.highest) = (end, session.highest.max(Some(entry.last_sequence)));
+        }
+        Ok(())
+    }
+
+    fn confirm(&mut self, session: &mut Session, event: Event) -> Result<(), Fault> {
+        match (event, session.in_flight.pop_front()) {
+            (Event::Receipt(receipt), Some((sequence, confirms)))
+                if receipt.sequence_id == sequence =>
+            {
+                (self.backlog.confirmed, session.progressed) = (confirms, Instant::now());
+                let id = receipt.message_id.as_ref().map(EntryId::from);
+                self.last_stored = id.and_then(EntryId::existing).or(self.last_stored);
+                Ok(())
+            }
+            (Event::SendError(error), _) => {
+                // A later entry may have been stored, and the failed one must not pass for a repeat.
+                self.sequence_offset = None;
+                let mut fault = Fault::from_broker(error.error, &error.message);
+                let is_gap = error.error() == pb::ServerError::ChecksumError
+                    && self.options.uses_record_sequences;
+                if is_gap || fault.kind == FaultKind::Refused {
+                    fault.kind = FaultKind::Fatal;
+                }
+                Err(fault)
+            }
+            _ => Err(Fault::new(FaultKind::Busy, "the broker's receipts came out of order")),
+        }
+    }
+}

@@ -1,0 +1,11 @@
+//! Schemas, and the reading of messages by them.
+
+mod avro;
+mod fields;
+mod info;
+mod json;
+mod topic;
+
+pub use fields::FieldReader;
+pub use info::{SchemaInfo, has_separate_key, split_pair};
+pub use topic::TopicSchema;
