@@ -117,7 +117,8 @@ fn a_leader_moves_when_killed_and_records_stay() {
 
     cluster.create_topic("events");
     let leader = wait_for_all_replicas();
-    write(cluster.links[0].address(), 0..100);
+    // A connector may reach only the brokers that its settings name.
+    write(Vec::from_iter(cluster.links.iter().map(Link::address)).join(","), 0..100);
     cluster.kill(leader);
     wait_until("another broker leads", || {
         cluster.placement("events").and_then(|found| found.leader).is_some_and(|id| id != leader)
@@ -127,7 +128,7 @@ fn a_leader_moves_when_killed_and_records_stay() {
     wait_for_all_replicas();
 
     let configs =
-        json!({"bootstrapServers": cluster.address(leader), "topic": "events", "groupId": "g"});
+        json!({"bootstrapServers": cluster.bootstrap_servers(), "topic": "events", "groupId": "g"});
     let mut source = connector(&scene, "kafka-source", configs).spawn();
     source.wait_for_output(&rows(199..200));
     let read = source.stop(Signal::TERM).exits(0).stdout;
