@@ -1,6 +1,6 @@
 //! One worker with no broker.
 
-use std::net::{Shutdown, TcpListener, TcpStream};
+use std::net::{TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 
 use rustix::process::Signal;
@@ -258,7 +258,7 @@ impl Leasing {
         })
     }
 
-    /// The source cannot drain, or finish, until this connection ends.
+    /// The source cannot drain until this connection ends.
     #[track_caller]
     fn accept(&self) -> TcpStream {
         let mut accepted = None;
@@ -287,12 +287,12 @@ fn the_lease_that_checked_a_change_is_kept_until_the_instances_have_it() {
     leasing.comes_to(1, 0);
     // The new instance starts only when the old one's time to drain is up.
     worker.update("", SOURCE, leasing.source("second")).is(204);
-    let second = leasing.accept();
+    let _second = leasing.accept();
     leasing.comes_to(2, 1);
-    // One that finishes gives its lease back, unless something else still keeps it.
-    worker.create("", SINK, json!({"archive": guest("discard"), "inputs": ["t"]})).is(204);
-    second.shutdown(Shutdown::Write).unwrap();
-    leasing.comes_to(2, 2);
+    // A restart takes a new lease, unless something besides the instance still keeps the old one.
+    worker.call("", "POST", &format!("{SOURCE}/restart")).is(204);
+    let _third = leasing.accept();
+    leasing.comes_to(3, 2);
 }
 
 #[test]
