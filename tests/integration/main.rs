@@ -3,6 +3,7 @@
 
 mod acceptance;
 mod command_line;
+mod compat;
 mod connectors;
 mod data_generator;
 mod delivery;

@@ -12,7 +12,7 @@ use crate::support::{Authority, Daemon};
 
 struct MariaDb(Daemon);
 
-fn mariadb(server: &Daemon, statements: &str) -> Result<Vec<String>, String> {
+pub fn mariadb(server: &Daemon, statements: &str) -> Result<Vec<String>, String> {
     let mut client = Command::new("mariadb");
     client.args([
         "--no-defaults",

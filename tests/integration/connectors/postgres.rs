@@ -10,7 +10,7 @@ use crate::support::{Authority, Daemon, wait_until};
 
 struct Postgres(Daemon);
 
-fn psql(server: &Daemon, statements: &str) -> Result<Vec<String>, String> {
+pub fn psql(server: &Daemon, statements: &str) -> Result<Vec<String>, String> {
     let mut psql = Command::new("psql");
     psql.args([
         "-XqAt",

@@ -1,12 +1,12 @@
 //! `host serve`, through its API, its own client, Pulsar's `pulsar-admin` and a browser.
 
-mod cluster;
+pub mod cluster;
 mod elastic_search;
 mod gate;
 mod lifecycle;
 mod logins;
 mod page;
 mod pulsar_admin;
-mod rig;
+pub mod rig;
 mod tenants;
 mod uploads;
