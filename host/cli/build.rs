@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
 
-mod embed;
 mod guest_build;
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -42,10 +41,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut table = String::from("&[\n");
     for name in &names {
         let file = built.join(format!("{}.wasm", name.replace('-', "_")));
-        writeln!(table, "    ({name:?}, include_bytes!({file:?})),")?;
+        writeln!(table, "    Builtin {{ name: {name:?}, bytes: include_bytes!({file:?}) }},")?;
     }
     fs::write(out_dir.join("builtins.rs"), table + "]\n")?;
-    fs::write(out_dir.join("projects.rs"), embed::table(&root)?)?;
     Ok(())
 }
 

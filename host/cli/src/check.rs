@@ -4,39 +4,33 @@ use std::fmt::Write;
 
 use anyhow::Context;
 use bytesize::ByteSize;
+use penstock_launch::specs::Request;
 use penstock_runtime::Prepared;
 use penstock_secrets::{AuditLog, Scrubber};
 use penstock_spec::{DirGrant, Grants};
 
-use crate::args::RunOptions;
 use crate::exit::{self, Failure};
-use crate::load::Loader;
-use crate::specs::Request;
+use crate::flags::RunOptions;
+use crate::run;
 
 pub async fn check(
-    mut requests: Vec<Request>,
+    requests: Vec<Request>,
     options: &RunOptions,
     scrubber: Scrubber,
 ) -> Result<(), Failure> {
-    let loader = Loader::new(options, scrubber)?;
-    let connectors = async {
-        crate::pulsar::bus(&mut requests, &loader).await?;
-        loader.prepare_all(requests).await
-    };
-    let reports = connectors.await.and_then(|connectors| {
-        let report = |one: &Prepared| report(one, &loader.audit).context(one.spec.id.name.clone());
+    let operator = options.operator(scrubber)?;
+    let reports = run::prepare(requests, options, &operator).await.and_then(|(connectors, _)| {
+        let report =
+            |one: &Prepared| report(one, &operator.audit).context(one.spec.id.name.clone());
         connectors.iter().map(|one| report(one)).collect::<anyhow::Result<Vec<_>>>()
     });
-    loader.providers.close().await;
+    operator.policy.providers.close().await;
     exit::print(&reports?.join("\n"))
 }
 
 fn report(prepared: &Prepared, audit: &AuditLog) -> anyhow::Result<String> {
     let Prepared { spec, connector, secrets, limits, .. } = prepared;
     let resolved = secrets.resolve(&audit.for_instance(&spec.id, 0, connector.digest()))?;
-    if resolved.tls.names_material() {
-        resolved.tls.client_config()?;
-    }
     let (descriptor, kind) = (connector.descriptor(), connector.kind());
     let mut text = format!("{}: {kind} {} {}\n", spec.id, descriptor.name, descriptor.version);
 

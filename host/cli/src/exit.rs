@@ -20,6 +20,11 @@ impl Failure {
         anyhow::anyhow!("{message}").into()
     }
 
+    /// A stop that could not wait for its drain.
+    pub fn unsettled() -> Self {
+        Self::running(anyhow::anyhow!("stopped before the records under way were settled"))
+    }
+
     pub fn report(self) -> ExitCode {
         crate::log::say(&format!("error: {:#}", self.error));
         self.status.into()

@@ -1,16 +1,17 @@
 //! `host inspect`: what a component is.
 
+use penstock_launch::{Component, Loader, specs};
 use penstock_sandbox::Descriptor;
 use penstock_spec::Setting;
 use serde_json::{Value, json};
 
+use crate::builtins::BUILTINS;
 use crate::check::section;
 use crate::exit::{self, Failure};
-use crate::{load, specs};
 
 pub async fn inspect(argument: &str, as_json: bool) -> Result<(), Failure> {
-    let spec = specs::from_argument(argument)?;
-    let (connector, schema) = load::component(&load::sandbox()?, &spec).await?;
+    let spec = specs::from_argument(argument, BUILTINS)?;
+    let Component { connector, schema, .. } = Loader::new(BUILTINS)?.load(&spec).await?;
     let Descriptor { name, version, summary, config_schema } = connector.descriptor();
     let (kind, digest, imports) = (connector.kind(), connector.digest(), connector.imports());
     if as_json {

@@ -1,22 +1,21 @@
 //! The `host` executable.
 
-mod acceptance;
+mod admin;
 mod args;
 mod builtins;
 mod check;
 mod exit;
+mod flags;
 mod inspect;
 mod kubernetes;
-mod load;
 mod log;
-mod metrics_server;
 mod new;
 mod progress;
-mod pulsar;
 mod registry;
 mod run;
 mod serve;
-mod specs;
+mod signals;
+mod test;
 
 use std::process::ExitCode;
 
@@ -28,7 +27,7 @@ use crate::args::{Cli, Command};
 use crate::exit::Failure;
 
 fn main() -> ExitCode {
-    let cli = Cli::parse_from(std::env::args_os().map(pulsar::localrun::respell));
+    let cli = Cli::parse_from(std::env::args_os().map(admin::respell));
     let scrubber = Scrubber::default();
     log::start(cli.log_level, scrubber.clone());
     allow_all_open_files();
@@ -48,15 +47,15 @@ async fn execute(Cli { command, admin, .. }: Cli, scrubber: Scrubber) -> Result<
         _ if admin != Default::default() => {
             Err(Failure::usage("pulsar-admin's flags go only before `sinks` or `sources`"))
         }
-        Command::Run(args) => run::run(specs::read(&args)?, &args.options, scrubber).await,
-        Command::Check(args) => check::check(specs::read(&args)?, &args.options, scrubber).await,
+        Command::Run(args) => run::run(args.requests()?, &args.options, scrubber).await,
+        Command::Check(args) => check::check(args.requests()?, &args.options, scrubber).await,
         Command::Serve(args) => serve::serve(*args, scrubber).await,
-        Command::Test(args) => acceptance::test(&args, scrubber).await,
+        Command::Test(args) => test::test(args, scrubber).await,
         Command::Inspect { connector, json } => inspect::inspect(&connector, json).await,
         Command::Push(args) => registry::push(&args).await,
         Command::Pull(args) => registry::pull(&args).await,
-        Command::Kubernetes(args) => kubernetes::print(&args).await,
-        Command::New(args) => new::new(&args),
+        Command::Kubernetes(args) => kubernetes::print(args).await,
+        Command::New(args) => new::new(&args, &program_name()),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), program_name(), &mut script);

@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::sync::Arc;
 use std::time::Duration;
 
-use penstock_runtime::metrics::Exporter;
+use penstock_runtime::metrics::{Exporter, describe_stall};
 use penstock_runtime::{ConnectorInstance, Counts};
 use penstock_spec::Kind;
 
@@ -38,15 +38,6 @@ pub async fn warn_of_stalls(exporter: &Exporter) {
         }
         known = stalled;
     }
-}
-
-pub fn describe_stall(instance: &ConnectorInstance) -> String {
-    let ConnectorInstance { label, stats, .. } = instance;
-    let (seconds, pending) = (stats.stuck_for().as_secs(), stats.counts().pending);
-    let cause = stats.trouble().map_or(String::new(), |cause| format!(": {cause}"));
-    format!(
-        "{label}: stalled, with {pending} records pending and no progress for {seconds}s{cause}"
-    )
 }
 
 pub fn closing_count(instance: &ConnectorInstance) -> String {

@@ -7,11 +7,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
 use clap::{Args, ValueHint};
-use penstock_registry::{Component, Pulled, Reference};
-use penstock_sandbox::{Descriptor, MAX_COMPONENT_BYTES};
+use penstock_authoring::{PublishError, publish};
+use penstock_launch::Loader;
+use penstock_registry::{Pulled, Reference};
 
+use crate::builtins::BUILTINS;
 use crate::exit::{self, Failure};
-use crate::{load, log};
+use crate::log;
 
 // References are parsed later, because clap would quote a password typed into one.
 #[derive(Args)]
@@ -36,24 +38,17 @@ pub struct PullArgs {
 
 pub async fn push(PushArgs { file, reference }: &PushArgs) -> Result<(), Failure> {
     let reference: Reference = reference.parse().map_err(Failure::usage)?;
-    if reference.digest().is_some() {
-        return Err(Failure::usage("push to a tag, with no digest; the digest is printed after"));
+    match publish(&Loader::new(BUILTINS)?, file, &reference).await {
+        Ok(pinned) => exit::print(&format!("{pinned}\n")),
+        Err(PublishError::Input(error)) => Err(error.into()),
+        Err(PublishError::Registry(error)) => Err(Failure::running(error)),
     }
-    let (bytes, shown) = (load::file(file)?, file.display().to_string());
-    let (connector, _) = load::from_bytes(&load::sandbox()?, &shown, bytes.clone()).await?;
-    let Descriptor { name, version, summary, .. } = connector.descriptor();
-    // Not the present time, so that pushing a file again gives the same digest.
-    let created = file.metadata().and_then(|about| about.modified()).context(shown)?;
-    let (imports, exports) = (connector.imports(), connector.exports());
-    let component = Component { bytes: &bytes, name, version, summary, created, imports, exports };
-    let pinned = penstock_registry::push(&reference, component).await;
-    let pinned = pinned.with_context(|| format!("cannot push to {reference}"));
-    exit::print(&format!("{}\n", pinned.map_err(Failure::running)?))
 }
 
 pub async fn pull(PullArgs { reference, output }: &PullArgs) -> Result<(), Failure> {
     let reference: Reference = reference.parse().map_err(Failure::usage)?;
-    let Pulled { component, pinned } = fetch(&reference).await.map_err(Failure::running)?;
+    let Pulled { component, pinned } =
+        penstock_launch::pull(&reference).await.map_err(Failure::running)?;
     let path = output.clone().unwrap_or_else(|| format!("{}.wasm", reference.name()).into());
     let shown = path.display();
     if output.is_none() && path.exists() && fs::read(&path).ok().as_ref() != Some(&component) {
@@ -64,12 +59,6 @@ pub async fn pull(PullArgs { reference, output }: &PullArgs) -> Result<(), Failu
     saved.map_err(Failure::running)?;
     log::say(&format!("saved {shown}"));
     exit::print(&format!("{pinned}\n"))
-}
-
-pub async fn fetch(reference: &Reference) -> anyhow::Result<Pulled> {
-    let cache = load::cache_dir().map(|dir| dir.join("pulled"));
-    let pulled = penstock_registry::pull(reference, MAX_COMPONENT_BYTES, cache.as_deref()).await;
-    pulled.with_context(|| format!("cannot pull {reference}"))
 }
 
 /// The file is whole or untouched.

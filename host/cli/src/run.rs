@@ -6,41 +6,58 @@ use std::time::Duration;
 
 use anyhow::{Context, anyhow};
 use penstock_bus::Bus;
-use penstock_bus::local::{self, LocalBus, LocalOptions};
+use penstock_bus::local::{LocalBus, LocalOptions};
 use penstock_bus::pulsar::PulsarBus;
+use penstock_launch::Operator;
+use penstock_launch::specs::Request;
 use penstock_runtime::metrics::Exporter;
-use penstock_runtime::{ConnectorInstance, Prepared, RunError, Shutdown};
-use penstock_secrets::Scrubber;
+use penstock_runtime::{
+    ConnectorInstance, Prepared, RunError, Shutdown, metrics_server, run_together,
+};
+use penstock_secrets::{AuditLog, Scrubber};
 use penstock_spec::Kind;
 use tokio::net::TcpListener;
-use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::JoinSet;
 
-use crate::args::{Format, RunOptions};
 use crate::exit::Failure;
-use crate::load::Loader;
-use crate::specs::Request;
-use crate::{log, metrics_server, progress, pulsar};
+use crate::flags::RunOptions;
+use crate::signals::StopSignals;
+use crate::{log, progress};
 
 pub async fn run(
-    mut requests: Vec<Request>,
+    requests: Vec<Request>,
     options: &RunOptions,
     scrubber: Scrubber,
 ) -> Result<(), Failure> {
-    let loader = Loader::new(options, scrubber)?;
+    let operator = options.operator(scrubber)?;
     let outcome = async {
-        let broker = pulsar::bus(&mut requests, &loader).await?;
-        run_all(&loader.prepare_all(requests).await?, broker, &loader, options).await
+        let (connectors, broker) = prepare(requests, options, &operator).await?;
+        run_all(&connectors, broker, &operator.audit, options).await
     }
     .await;
-    loader.providers.close().await;
+    operator.policy.providers.close().await;
     outcome
+}
+
+/// The connectors, and the broker if one is named. Nothing is opened yet.
+pub async fn prepare(
+    mut requests: Vec<Request>,
+    options: &RunOptions,
+    operator: &Operator,
+) -> anyhow::Result<(Vec<Arc<Prepared>>, Option<PulsarBus>)> {
+    let broker = operator.broker(&mut requests).await?;
+    if broker.is_some() && options.state_dir.is_some() {
+        tracing::warn!(
+            "--state-dir is ignored: with a broker, checkpoints and dead letters are in topics"
+        );
+    }
+    Ok((operator.prepare_all(requests).await?, broker))
 }
 
 async fn run_all(
     connectors: &[Arc<Prepared>],
     broker: Option<PulsarBus>,
-    loader: &Loader<'_>,
+    audit: &AuditLog,
     options: &RunOptions,
 ) -> Result<(), Failure> {
     let shutdown = Shutdown::default();
@@ -51,7 +68,7 @@ async fn run_all(
         transport(connectors, broker, options, &shutdown)?;
     let mut instances = Vec::new();
     for prepared in connectors {
-        let instance = |id| Arc::new(ConnectorInstance::new(prepared.clone(), id, &loader.audit));
+        let instance = |id| Arc::new(ConnectorInstance::new(prepared.clone(), id, audit));
         instances.extend(instance_ids(prepared, options.instance_id)?.map(instance));
     }
 
@@ -63,16 +80,20 @@ async fn run_all(
         let listener = listener.with_context(|| format!("cannot serve metrics on port {port}"))?;
         let address = listener.local_addr().map_err(Failure::running)?;
         tracing::info!("serving metrics at http://{address}/metrics");
-        background.spawn(metrics_server::serve(listener, exporter.clone()));
+        background.spawn(metrics_server::serve(listener, exporter.clone(), log::printable));
     }
     background.spawn(async move { progress::warn_of_stalls(&exporter).await });
-    background.spawn(stop_on_signal(shutdown.clone(), options.drain_timeout)?);
+    background.spawn(stop_on_signal(
+        StopSignals::catch()?,
+        shutdown.clone(),
+        options.drain_timeout,
+    ));
     if io::stderr().is_terminal() && !uses_terminal {
         let instances = instances.clone();
         background.spawn(async move { progress::show_live(&instances).await });
     }
 
-    let failure = move_records(&instances, bus, &shutdown).await;
+    let failure = run_together(&instances, bus, &shutdown).await;
     background.shutdown().await;
     log::show_progress("");
     let moved = instances.iter().any(|instance| {
@@ -87,9 +108,7 @@ async fn run_all(
     }
     match failure {
         Some((label, error)) => Err(Failure::running(anyhow!("{label}: {error}"))),
-        None if shutdown.abort.is_cancelled() => {
-            Err(Failure::running(anyhow!("stopped before the records under way were settled")))
-        }
+        None if shutdown.abort.is_cancelled() => Err(Failure::unsettled()),
         None => Ok(()),
     }
 }
@@ -132,58 +151,17 @@ fn transport(
     let bus = LocalBus::new(LocalOptions {
         sources,
         sinks,
-        format: match options.format {
-            Format::Lines => local::Format::Lines,
-            Format::Json => local::Format::Json,
-        },
+        format: options.format.into(),
         state_dir: options.state_dir.as_deref(),
         draining: shutdown.drain.clone(),
     })?;
     Ok(Transport { bus: Arc::new(bus), cluster: "local".into(), uses_terminal })
 }
 
-/// Runs every instance to its end. The first failure drains the others, and is returned.
-async fn move_records(
-    instances: &[Arc<ConnectorInstance>],
-    bus: Arc<dyn Bus>,
-    shutdown: &Shutdown,
-) -> Option<(String, RunError)> {
-    let mut running = JoinSet::new();
-    for instance in instances {
-        let (instance, bus, shutdown) = (instance.clone(), bus.clone(), shutdown.clone());
-        running.spawn(async move {
-            instance.run(&*bus, &shutdown).await.map_err(|error| (instance.label.clone(), error))
-        });
-    }
-    let mut first = None;
-    while let Some(ended) = running.join_next().await {
-        let panicked = |_| Err(("host".into(), RunError::Failed("stopped by a bug".into())));
-        let Err((label, error)) = ended.unwrap_or_else(panicked) else { continue };
-        shutdown.drain.cancel();
-        match first {
-            None => first = Some((label, error)),
-            Some(_) => tracing::error!("{label}: {error}"),
-        }
-    }
-    first
-}
-
 /// The first signal starts a drain. A second one ends it, as the time limit does.
-fn stop_on_signal(
-    shutdown: Shutdown,
-    limit: Duration,
-) -> Result<impl Future<Output = ()>, Failure> {
-    let mut interrupt = signal(SignalKind::interrupt()).map_err(Failure::running)?;
-    let mut terminate = signal(SignalKind::terminate()).map_err(Failure::running)?;
-    Ok(async move {
-        let mut signalled = async || {
-            futures::future::select(Box::pin(interrupt.recv()), Box::pin(terminate.recv())).await;
-        };
-        if shutdown.drain.run_until_cancelled(signalled()).await.is_some() {
-            tracing::info!("finishing the records under way; signal again to stop at once");
-            shutdown.drain.cancel();
-        }
-        let _ = tokio::time::timeout(limit, signalled()).await;
-        shutdown.abort.cancel();
-    })
+async fn stop_on_signal(mut signals: StopSignals, shutdown: Shutdown, limit: Duration) {
+    shutdown.drain.run_until_cancelled(signals.first()).await;
+    shutdown.drain.cancel();
+    let _ = tokio::time::timeout(limit, signals.next()).await;
+    shutdown.abort.cancel();
 }

@@ -7,31 +7,23 @@ use std::time::Duration;
 
 use anyhow::Context;
 use bytesize::ByteSize;
-use clap::{Args, Parser, ValueHint};
+use clap::{Args, ValueHint};
 use humantime::parse_duration;
-use penstock_sandbox::Limits;
-use penstock_secrets::Scrubber;
-use penstock_spec::{MAX_DOCUMENT_BYTES, NetGrant};
+use penstock_launch::broker::{BrokerOptions, credential_files};
+use penstock_launch::{
+    Operator, OperatorOptions, cache_dir, credential_paths, files, positive_duration as positive,
+};
+use penstock_secrets::{ProviderChoice, ProviderOptions, Scrubber};
+use penstock_spec::{Grants, NetGrant};
 use penstock_worker::{Parts, Settings};
-use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
-use crate::args::{RunOptions, positive};
+use crate::builtins::BUILTINS;
 use crate::exit::Failure;
-use crate::load::{self, Loader};
-use crate::pulsar::{self, BrokerFlags};
-use crate::{builtins, specs};
+use crate::flags::BrokerFlags;
+use crate::signals::StopSignals;
 
 const POLICY: &str = "The policy of the tenant `public`";
-/// Each names a file that holds one of the worker's own credentials.
-const CREDENTIAL_VARIABLES: [&str; 6] = [
-    "VAULT_TOKEN_FILE",
-    "VAULT_SECRET_ID_FILE",
-    "VAULT_JWT_FILE",
-    "VAULT_CLIENT_KEY",
-    "DOCKER_CONFIG",
-    "PULSAR_CLIENT_CONF",
-];
 
 #[derive(Args)]
 pub struct ServeArgs {
@@ -92,18 +84,12 @@ pub struct ServeArgs {
     pulsar: BrokerFlags,
 }
 
-#[derive(Parser)]
-struct Defaults {
-    #[command(flatten)]
-    options: RunOptions,
-}
-
 pub async fn serve(args: ServeArgs, scrubber: Scrubber) -> Result<(), Failure> {
     let stopping = CancellationToken::new();
-    let mut insisted = tokio::spawn(stop_on_signal(stopping.clone())?);
+    let mut insisted = tokio::spawn(stop_on_signal(StopSignals::catch()?, stopping.clone()));
     let serving = async {
         let parts = parts(args, scrubber).await?;
-        let providers = parts.providers.clone();
+        let providers = parts.policy.providers.clone();
         let started =
             stopping.run_until_cancelled(penstock_worker::serve(parts, stopping.clone())).await;
         match started.transpose() {
@@ -116,7 +102,7 @@ pub async fn serve(args: ServeArgs, scrubber: Scrubber) -> Result<(), Failure> {
     };
     tokio::select! {
         outcome = serving => outcome,
-        _ = &mut insisted => Err(Failure::running(anyhow::anyhow!("stopped before the records under way were settled"))),
+        _ = &mut insisted => Err(Failure::unsettled()),
     }
 }
 
@@ -127,48 +113,44 @@ async fn parts(args: ServeArgs, scrubber: Scrubber) -> anyhow::Result<Parts> {
     made.with_context(|| format!("cannot make {}", args.state_dir.display()))?;
 
     let audit_log = args.audit_log.unwrap_or_else(|| args.state_dir.join("audit.jsonl"));
-    let options = RunOptions {
+    let broker_options = broker_options(args.pulsar.into(), &settings);
+    let options = OperatorOptions {
+        // The worker's settings decide these four.
+        grants: Grants::default(),
+        memory: None,
+        strict: false,
+        ignore_unknown_fields: false,
+        call_timeout: args.call_timeout,
+        max_restarts: args.max_restarts,
+        providers: ProviderOptions {
+            default_provider: ProviderChoice::default(),
+            refresh: args.secret_refresh,
+        },
         audit_log: Some(audit_log.clone()),
-        secret_refresh: args.secret_refresh,
-        pulsar: broker_flags(args.pulsar, &settings),
-        ..Defaults::parse_from(["host"]).options
+        broker: broker_options.clone(),
     };
-    let loader = Loader::new(&options, scrubber)?;
-    let broker = pulsar::bus(&mut [], &loader).await?;
+    let operator = Operator::new(options, BUILTINS, scrubber)?;
+    let broker = operator.broker(&mut []).await?;
 
-    let mut own_paths = pulsar::credential_files(&options.pulsar)?;
-    own_paths.extend(
-        [args.file, load::cache_dir(), Some(audit_log), std::env::current_exe().ok()]
-            .into_iter()
-            .flatten(),
-    );
-    let variable = |name| std::env::var_os(name).filter(|path| !path.is_empty()).map(PathBuf::from);
-    own_paths.extend(CREDENTIAL_VARIABLES.into_iter().filter_map(variable));
-    own_paths.extend(
-        variable("HOME")
-            .iter()
-            .flat_map(|home| [".vault-token", ".docker"].map(|name| home.join(name))),
-    );
+    let mut own_paths = credential_files(&broker_options)?;
+    let files = [args.file, cache_dir(), Some(audit_log), std::env::current_exe().ok()];
+    own_paths.extend(files.into_iter().flatten().chain(credential_paths()));
     Ok(Parts {
         settings,
         state_dir: args.state_dir,
         own_paths,
         broker,
-        sandbox: loader.sandbox,
-        builtins: builtins::for_worker(),
-        providers: loader.providers,
-        audit: loader.audit,
-        call_timeout: args.call_timeout.unwrap_or(Limits::default().call_timeout),
+        loader: operator.loader,
+        policy: operator.policy,
+        audit: operator.audit,
         drain_timeout: args.drain_timeout,
-        max_restarts: args.max_restarts,
     })
 }
 
 fn read_settings(file: Option<&Path>) -> anyhow::Result<Settings> {
     let Some(file) = file else { return Ok(Settings::default()) };
     let name = file.display().to_string();
-    let bytes = specs::read_at_most(file, MAX_DOCUMENT_BYTES)
-        .with_context(|| format!("cannot read {name}"))?;
+    let bytes = files::read_settings(file)?;
     let path = std::path::absolute(file)?;
     let (settings, warnings) =
         Settings::parse(&bytes, path.parent().unwrap_or(&path)).context(name.clone())?;
@@ -200,7 +182,7 @@ fn apply_flags(args: &ServeArgs, settings: &mut Settings) -> anyhow::Result<()> 
 }
 
 /// The file serves where the flags are absent.
-fn broker_flags(mut flags: BrokerFlags, settings: &Settings) -> BrokerFlags {
+fn broker_options(mut flags: BrokerOptions, settings: &Settings) -> BrokerOptions {
     flags.broker = flags.broker.or(settings.pulsar_service_url.clone());
     if !flags.names_a_broker() {
         return flags;
@@ -215,17 +197,9 @@ fn broker_flags(mut flags: BrokerFlags, settings: &Settings) -> BrokerFlags {
     flags
 }
 
-/// The first signal starts a drain. The future ends at the second.
-fn stop_on_signal(stopping: CancellationToken) -> Result<impl Future<Output = ()>, Failure> {
-    let mut interrupt = signal(SignalKind::interrupt()).map_err(Failure::running)?;
-    let mut terminate = signal(SignalKind::terminate()).map_err(Failure::running)?;
-    Ok(async move {
-        let mut signalled = async || {
-            futures::future::select(Box::pin(interrupt.recv()), Box::pin(terminate.recv())).await;
-        };
-        signalled().await;
-        tracing::info!("finishing the records under way; signal again to stop at once");
-        stopping.cancel();
-        signalled().await;
-    })
+/// The first signal starts a drain. It returns at the second.
+async fn stop_on_signal(mut signals: StopSignals, stopping: CancellationToken) {
+    signals.first().await;
+    stopping.cancel();
+    signals.next().await;
 }

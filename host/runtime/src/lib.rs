@@ -1,9 +1,11 @@
 //! Source and sink loops: delivery, retries, checkpoints and supervision.
 
 mod backoff;
+mod group;
 mod guest;
 mod instance;
 pub mod metrics;
+pub mod metrics_server;
 mod opener;
 mod prepared;
 #[cfg(test)]
@@ -15,6 +17,7 @@ mod stats;
 mod supervisor;
 mod yielding;
 
+pub use group::run_together;
 pub use instance::ConnectorInstance;
 pub use prepared::{Confinement, Prepared};
 pub use stats::{Blame, Counts, Stats};

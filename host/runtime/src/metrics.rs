@@ -64,6 +64,15 @@ impl Exporter {
     }
 }
 
+pub fn describe_stall(instance: &ConnectorInstance) -> String {
+    let ConnectorInstance { label, stats, .. } = instance;
+    let (seconds, pending) = (stats.stuck_for().as_secs(), stats.counts().pending);
+    let cause = stats.trouble().map_or(String::new(), |cause| format!(": {cause}"));
+    format!(
+        "{label}: stalled, with {pending} records pending and no progress for {seconds}s{cause}"
+    )
+}
+
 fn label(name: &str, value: &str) -> String {
     let value = value.replace('\\', r"\\").replace('"', "\\\"").replace('\n', r"\n");
     format!("{name}=\"{value}\"")

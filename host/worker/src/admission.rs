@@ -4,13 +4,12 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use bytesize::ByteSize;
+use penstock_launch::{Policy, Ready, prepare};
 use penstock_runtime::Prepared;
-use penstock_sandbox::Limits;
-use penstock_secrets::{AuditLog, ConnectorSecrets, ResolveOptions};
+use penstock_secrets::ResolveOptions;
 use penstock_spec::{ConnectorSpec, Grants};
 
-use crate::catalog::{Component, Definition};
-use crate::components::Loaded;
+use crate::catalog::Definition;
 use crate::policy::{self, Bounds, TopicRights};
 use crate::refusal::Refusal;
 use crate::worker::Worker;
@@ -21,7 +20,7 @@ pub struct Admitted {
     pub typed_grants: Grants,
     pub warnings: Vec<String>,
     /// Keeps the component compiled for the next connector that uses it.
-    _component: Arc<Loaded>,
+    _component: Arc<penstock_launch::Component>,
 }
 
 impl Worker {
@@ -62,56 +61,33 @@ impl Worker {
         upload: Option<&Bytes>,
     ) -> Result<Admitted, Refusal> {
         let (spec, mut warnings) = self.permitted_spec(definition)?;
-        let policy = self.settings.tenant(&spec.id.tenant);
         let component =
             self.components.load(&definition.component, definition.kind, upload, &self.catalog);
         let component = component.await.map_err(Refusal::invalid)?;
+        let policy = self.tenant_policy(&spec.id.tenant);
+        let Ready { prepared, typed_grants } =
+            prepare(spec, &component, &policy).await.map_err(Refusal::invalid)?;
+        warnings.extend_from_slice(prepared.secrets.warnings());
+        Ok(Admitted { prepared, typed_grants, warnings, _component: component })
+    }
 
-        let beneath = policy.secrets.directory.as_ref().map(|dir| self.providers.beneath(dir));
-        let providers = beneath.as_ref().unwrap_or(&self.providers);
-        let options = ResolveOptions {
+    /// The operator's policy, narrowed to what one tenant may have.
+    fn tenant_policy(&self, tenant: &str) -> Policy {
+        let (allowed, mut policy) = (self.settings.tenant(tenant).clone(), self.policy.clone());
+        if let Some(dir) = &allowed.secrets.directory {
+            policy.providers = policy.providers.beneath(dir);
+        }
+        policy.references = ResolveOptions {
             environment_fallback: false,
             strict: false,
             ignore_unknown_fields: self.settings.ignore_unknown_config_fields,
         };
-        let secrets = ConnectorSecrets::load(providers, &spec, component.schema.clone(), options);
-        let secrets = secrets.await.map_err(Refusal::invalid)?;
-        warnings.extend_from_slice(secrets.warnings());
-
-        let config_grants = matches!(definition.component, Component::Builtin(_));
-        let mut typed_grants = spec.allow.clone();
-        if config_grants {
-            let implied =
-                component.schema.implied_grants(&secrets.redacted_config(), &spec.base_dir);
-            typed_grants.net.extend(implied.net);
-            typed_grants.dirs.extend(implied.dirs);
-        }
-        let bounds = Bounds {
-            tenant: spec.id.tenant.clone(),
-            policy: policy.clone(),
-            reserved_ports: self.ports.clone(),
-            typed: typed_grants.clone(),
-            scrubber: secrets.scrubber(),
-        };
-        let memory = spec.memory.unwrap_or(Limits::default().memory.min(policy.max_memory.0));
-        let prepared = Prepared {
-            connector: component.connector.clone(),
-            limits: Limits { memory, call_timeout: self.call_timeout },
-            max_restarts: self.max_restarts,
-            confinement: Some(Box::new(bounds)),
-            config_grants,
-            secrets,
-            spec,
-        };
-
-        // Nothing is handed to the connector yet, so there is nothing to audit.
-        let unaudited = AuditLog::disabled().for_instance(&definition.id, 0, "");
-        let (resolved, _) = prepared.provision(&unaudited).map_err(Refusal::invalid)?;
-        if resolved.tls.names_material() {
-            let checked =
-                tokio::task::spawn_blocking(move || resolved.tls.client_config().map(drop));
-            checked.await.map_err(Refusal::internal)?.map_err(Refusal::invalid)?;
-        }
-        Ok(Admitted { prepared: prepared.into(), typed_grants, warnings, _component: component })
+        policy.limits.memory = policy.limits.memory.min(allowed.max_memory.0);
+        let (tenant, ports) = (tenant.to_owned(), self.ports.clone());
+        policy.confine = Some(Arc::new(move |typed, scrubber| {
+            let (tenant, reserved_ports) = (tenant.clone(), ports.clone());
+            Box::new(Bounds { tenant, policy: allowed.clone(), reserved_ports, typed, scrubber })
+        }));
+        policy
     }
 }

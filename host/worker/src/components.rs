@@ -4,49 +4,35 @@ use std::collections::HashMap;
 use std::fmt::Write;
 use std::sync::{Arc, Mutex, Weak};
 
-use anyhow::{Context, anyhow, ensure};
+use anyhow::{Context, ensure};
 use bytes::Bytes;
-use penstock_sandbox::{Connector, Sandbox};
-use penstock_spec::{ConfigSchema, Kind};
+use penstock_launch::{Builtin, Component as Loaded, Loader};
+use penstock_spec::Kind;
 use sha2::{Digest, Sha256};
 
 use crate::catalog::{Catalog, Component};
 use crate::lock;
 
-/// A connector that is embedded in the executable.
-pub struct Builtin {
-    pub name: &'static str,
-    pub kind: Kind,
-    /// What Pulsar calls it.
-    pub types: Vec<String>,
-    pub bytes: &'static [u8],
-}
-
-pub struct Loaded {
-    pub connector: Connector,
-    pub schema: Arc<ConfigSchema>,
-}
-
 /// Locked while it loads, so that connectors that start together compile it once.
 type CacheEntry = Arc<tokio::sync::Mutex<Weak<Loaded>>>;
 
 pub struct Components {
-    sandbox: Sandbox,
-    pub builtins: Vec<Builtin>,
+    loader: Loader,
     cache: Mutex<HashMap<Component, CacheEntry>>,
 }
 
 impl Components {
-    pub fn new(sandbox: Sandbox, builtins: Vec<Builtin>) -> Self {
-        Self { sandbox, builtins, cache: Mutex::default() }
+    pub fn new(loader: Loader) -> Self {
+        Self { loader, cache: Mutex::default() }
     }
 
-    pub fn builtin(&self, typed: &str, kind: Kind) -> anyhow::Result<&Builtin> {
-        let is_meant = |builtin: &&Builtin| {
-            builtin.kind == kind
-                && (builtin.name == typed || builtin.types.iter().any(|name| name == typed))
-        };
-        self.builtins.iter().find(is_meant).with_context(|| {
+    pub fn builtins(&self, kind: Kind) -> impl Iterator<Item = &'static Builtin> {
+        self.loader.builtins.iter().filter(move |builtin| builtin.kind() == kind)
+    }
+
+    pub fn builtin(&self, typed: &str, kind: Kind) -> anyhow::Result<&'static Builtin> {
+        let found = self.loader.builtins.find(typed, Some(kind)).ok();
+        found.filter(|builtin| builtin.kind() == kind).with_context(|| {
             format!(
                 "there is no built-in {kind} `{typed:.100}`; `{kind}s available-{kind}s` lists them"
             )
@@ -68,7 +54,7 @@ impl Components {
         let mut entry = entry.lock().await;
         let loaded = match entry.upgrade() {
             Some(loaded) => loaded,
-            None => self.compile(self.bytes(component, kind, upload, catalog).await?).await?,
+            None => self.compile(component, kind, upload, catalog).await?.into(),
         };
         *entry = Arc::downgrade(&loaded);
         let found = loaded.connector.kind();
@@ -84,36 +70,29 @@ impl Components {
         cache.entry(component).or_default().clone()
     }
 
-    async fn bytes(
+    async fn compile(
         &self,
         component: &Component,
         kind: Kind,
         upload: Option<&Bytes>,
         catalog: &Catalog,
-    ) -> anyhow::Result<Arc<[u8]>> {
-        match (component, upload) {
-            (Component::Builtin(typed), _) => Ok(self.builtin(typed, kind)?.bytes.into()),
-            (_, Some(upload)) => Ok(upload[..].into()),
+    ) -> anyhow::Result<Loaded> {
+        let bytes: Arc<[u8]> = match (component, upload) {
+            (Component::Builtin(typed), _) => {
+                return self.loader.builtin(self.builtin(typed, kind)?).await;
+            }
+            (_, Some(upload)) => upload[..].into(),
             (Component::Digest(wanted), None) => {
-                let bytes = catalog
-                    .component(wanted)
-                    .await
-                    .context("the stored component cannot be read")?;
+                let bytes = catalog.component(wanted).await;
+                let bytes = bytes.context("the stored component cannot be read")?;
                 ensure!(
                     digest(&bytes) == *wanted,
                     "the stored component is damaged; upload it again"
                 );
-                Ok(bytes.into())
+                bytes.into()
             }
-        }
-    }
-
-    async fn compile(&self, bytes: Arc<[u8]>) -> anyhow::Result<Arc<Loaded>> {
-        let connector =
-            self.sandbox.load(bytes).await.map_err(|error| anyhow!("the component {error}"))?;
-        let text = connector.descriptor().config_schema.clone();
-        let schema = tokio::task::spawn_blocking(move || ConfigSchema::parse(&text)).await??.into();
-        Ok(Arc::new(Loaded { connector, schema }))
+        };
+        self.loader.compile("the component", bytes).await
     }
 }
 

@@ -8,6 +8,7 @@ mod access;
 mod admission;
 mod api;
 mod catalog;
+pub mod client;
 mod components;
 mod document;
 mod login;
@@ -23,7 +24,6 @@ mod worker;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-pub use components::Builtin;
 pub use serve::{Parts, serve};
 pub use settings::{SecretStore, Settings};
 

@@ -9,15 +9,15 @@ use std::time::Duration;
 use anyhow::{Context, bail};
 use penstock_bus::local::Exchange;
 use penstock_bus::pulsar::{Cluster, PulsarBus};
-use penstock_sandbox::Sandbox;
-use penstock_secrets::{AuditLog, Providers};
+use penstock_launch::{Loader, Policy};
+use penstock_secrets::AuditLog;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use crate::api::{self, Listeners};
 use crate::catalog::{Catalog, Key};
-use crate::components::{Builtin, Components};
+use crate::components::Components;
 use crate::login::Logins;
 use crate::packages::Packages;
 use crate::settings::Settings;
@@ -33,13 +33,10 @@ pub struct Parts {
     /// The worker's other files and folders, which no policy may cover.
     pub own_paths: Vec<PathBuf>,
     pub broker: Option<PulsarBus>,
-    pub sandbox: Sandbox,
-    pub builtins: Vec<Builtin>,
-    pub providers: Providers,
+    pub loader: Loader,
+    pub policy: Policy,
     pub audit: AuditLog,
-    pub call_timeout: Duration,
     pub drain_timeout: Duration,
-    pub max_restarts: u32,
 }
 
 /// Starts a worker. The future that it gives serves until `stopping`, and then drains.
@@ -83,14 +80,12 @@ pub async fn serve(
         ports,
         packages,
         catalog,
-        components: Components::new(parts.sandbox, parts.builtins),
+        components: Components::new(parts.loader),
         transport,
         statuses: Statuses::default(),
-        providers: parts.providers,
+        policy: parts.policy,
         audit: parts.audit,
-        call_timeout: parts.call_timeout,
         drain_timeout: parts.drain_timeout,
-        max_restarts: parts.max_restarts,
         stopping,
     };
     Ok(run(worker.into(), listeners, logins))
@@ -116,7 +111,7 @@ async fn run(worker: Arc<Worker>, listeners: Listeners, logins: Logins) -> anyho
         claims.resign();
     }
     // Leases are given back by tasks on the connectors' threads.
-    worker.providers.close().await;
+    worker.policy.providers.close().await;
     threads.shutdown_background();
     match failure {
         Some(cause) => bail!("the workers' log cannot be followed: {cause}"),

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use penstock_launch::Policy;
 use penstock_runtime::metrics::Exporter;
-use penstock_secrets::{AuditLog, Providers};
+use penstock_secrets::AuditLog;
 use tokio_util::sync::CancellationToken;
 
 use crate::catalog::Catalog;
@@ -23,11 +24,10 @@ pub struct Worker {
     pub components: Components,
     pub transport: Transport,
     pub statuses: Statuses,
-    pub providers: Providers,
+    /// What each tenant's policy narrows.
+    pub policy: Policy,
     pub audit: AuditLog,
-    pub call_timeout: Duration,
     pub drain_timeout: Duration,
-    pub max_restarts: u32,
     pub stopping: CancellationToken,
 }
 

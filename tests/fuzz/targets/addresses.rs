@@ -2,7 +2,7 @@
 //! and an error quotes no password.
 #![no_main]
 
-#[path = "../../../host/cli/src/pulsar/java_properties.rs"]
+#[path = "../../../host/launch/src/broker/java_properties.rs"]
 mod java_properties;
 
 use penstock_registry::Reference;

@@ -8,5 +8,6 @@ mod logins;
 mod page;
 mod pulsar_admin;
 pub mod rig;
+mod same_launch;
 mod tenants;
 mod uploads;

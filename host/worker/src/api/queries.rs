@@ -67,9 +67,8 @@ pub async fn metrics(State(worker): State<Arc<Worker>>) -> impl IntoResponse {
 }
 
 pub async fn builtins(kind: Kind, State(worker): State<Arc<Worker>>) -> Json<Value> {
-    let of_kind = worker.components.builtins.iter().filter(|builtin| builtin.kind == kind);
-    let entries = of_kind.map(|builtin| {
-        let name = builtin.types.first().map_or(builtin.name, String::as_str);
+    let entries = worker.components.builtins(kind).map(|builtin| {
+        let name = builtin.pulsar_type();
         let description =
             format!("Built in as {0}; `host inspect {0}` shows its settings", builtin.name);
         // pulsar-admin hides one that has no class.
