@@ -1,4 +1,4 @@
-//! Builds every crate under `connectors/` for the sandbox, to be embedded in the executable.
+//! Builds the crates under `connectors/` for the sandbox, to be embedded in the executable.
 
 use std::error::Error;
 use std::fmt::Write;
@@ -22,14 +22,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         return Ok(());
     }
 
-    let mut names = Vec::new();
-    for entry in fs::read_dir(root.join("connectors"))? {
-        let entry = entry?;
-        if entry.path().join("Cargo.toml").exists() {
-            names.push(entry.file_name().to_string_lossy().into_owned());
-        }
-    }
-    names.sort();
+    let names = chosen_connectors(&root)?;
 
     // OUT_DIR is <target>/<profile>/build/<package>/out.
     let out_dir = PathBuf::from(env::var("OUT_DIR")?);
@@ -45,6 +38,28 @@ fn main() -> Result<(), Box<dyn Error>> {
     }
     fs::write(out_dir.join("builtins.rs"), table + "]\n")?;
     Ok(())
+}
+
+/// All of them, unless `PENSTOCK_BUILTINS` lists some.
+fn chosen_connectors(root: &Path) -> Result<Vec<String>, Box<dyn Error>> {
+    let mut names = Vec::new();
+    for entry in fs::read_dir(root.join("connectors"))? {
+        let entry = entry?;
+        if entry.path().join("Cargo.toml").exists() {
+            names.push(entry.file_name().to_string_lossy().into_owned());
+        }
+    }
+    names.sort();
+
+    println!("cargo::rerun-if-env-changed=PENSTOCK_BUILTINS");
+    let listed = env::var("PENSTOCK_BUILTINS").unwrap_or_default();
+    let listed: Vec<_> = listed.split(',').map(str::trim).filter(|name| !name.is_empty()).collect();
+    if let Some(unknown) = listed.iter().find(|name| !names.iter().any(|known| known == *name)) {
+        let known = names.join(", ");
+        return Err(format!("PENSTOCK_BUILTINS: there is no `{unknown}`; choose from {known}").into());
+    }
+    names.retain(|name| listed.is_empty() || listed.contains(&name.as_str()));
+    Ok(names)
 }
 
 fn has_guest_target() -> Result<bool, Box<dyn Error>> {
