@@ -56,7 +56,9 @@ fn chosen_connectors(root: &Path) -> Result<Vec<String>, Box<dyn Error>> {
     let listed: Vec<_> = listed.split(',').map(str::trim).filter(|name| !name.is_empty()).collect();
     if let Some(unknown) = listed.iter().find(|name| !names.iter().any(|known| known == *name)) {
         let known = names.join(", ");
-        return Err(format!("PENSTOCK_BUILTINS: there is no `{unknown}`; choose from {known}").into());
+        return Err(
+            format!("PENSTOCK_BUILTINS: there is no `{unknown}`; choose from {known}").into()
+        );
     }
     names.retain(|name| listed.is_empty() || listed.contains(&name.as_str()));
     Ok(names)

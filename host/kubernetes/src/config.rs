@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{bail, ensure};
-use penstock_secrets::{Outline, ResolveOptions};
+use penstock_secrets::{ResolveOptions, UnresolvedConfig};
 use penstock_spec::{Archive, ConfigSchema, ConnectorSpec, DirGrant, Field, SpecError, child_path};
 use serde_json::Value;
 
@@ -28,8 +28,8 @@ pub fn prepare(
     destinations: &mut Destinations,
 ) -> anyhow::Result<ConfigNeeds> {
     let resolve = ResolveOptions { ignore_unknown_fields, ..Default::default() };
-    let Outline { config, credentials, undeclared, warnings } =
-        Outline::new(spec, schema.clone(), resolve)?;
+    let UnresolvedConfig { config, credentials, undeclared, warnings } =
+        UnresolvedConfig::new(spec, schema.clone(), resolve)?;
     for warning in warnings {
         tracing::warn!("{warning}");
     }

@@ -20,5 +20,5 @@ mod yielding;
 pub use group::run_together;
 pub use instance::ConnectorInstance;
 pub use prepared::{Confinement, Prepared};
-pub use stats::{Blame, Counts, Stats};
+pub use stats::{Counts, ErrorSource, Stats};
 pub use supervisor::{RunError, Shutdown};

@@ -5,7 +5,7 @@ use std::fmt::{Display, Write};
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::stats::Blame;
+use crate::stats::ErrorSource;
 use crate::{ConnectorInstance, Counts};
 
 pub const MINUTE: Duration = Duration::from_secs(60);
@@ -98,10 +98,11 @@ impl SampleWriter<'_> {
             self.plain("counter", &format!("{name}_1min_total"), total - earlier);
         }
         self.plain("gauge", "last_invocation", now.last_received);
-        for (blame, name) in
-            [(Blame::System, "system_exception"), (Blame::Connector, &format!("{kind}_exception"))]
-        {
-            for error in instance.stats.errors_within(MINUTE, blame) {
+        for (source, name) in [
+            (ErrorSource::System, "system_exception"),
+            (ErrorSource::Connector, &format!("{kind}_exception")),
+        ] {
+            for error in instance.stats.errors_within(MINUTE, source) {
                 self.sample("gauge", name, "", &[label("error", &error)], 1);
             }
         }

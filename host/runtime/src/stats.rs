@@ -40,7 +40,7 @@ struct Inner {
     trouble: Option<String>,
     /// Since when there has been work and no progress.
     waiting_since: Option<Instant>,
-    errors: VecDeque<(Instant, SystemTime, Blame, String)>,
+    errors: VecDeque<(Instant, SystemTime, ErrorSource, String)>,
     is_open: bool,
     /// What it was last opened again after, and when, until it settles a record.
     reopened: Option<(Instant, String)>,
@@ -49,7 +49,7 @@ struct Inner {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Blame {
+pub enum ErrorSource {
     Connector,
     System,
 }
@@ -80,9 +80,13 @@ impl Stats {
     }
 
     /// The last few different errors, oldest first.
-    pub fn latest_errors(&self) -> Vec<(SystemTime, Blame, String)> {
+    pub fn latest_errors(&self) -> Vec<(SystemTime, ErrorSource, String)> {
         let inner = self.lock();
-        inner.errors.iter().map(|(_, at, blame, message)| (*at, *blame, message.clone())).collect()
+        inner
+            .errors
+            .iter()
+            .map(|(_, at, source, message)| (*at, *source, message.clone()))
+            .collect()
     }
 
     /// It failed for good, and is to be run anew. What was under way comes again.
@@ -90,7 +94,7 @@ impl Stats {
         let is_counted =
             self.lock().errors.back().is_some_and(|(.., last)| failure.starts_with(last));
         if !is_counted {
-            self.error(Blame::System, failure);
+            self.error(ErrorSource::System, failure);
         }
         self.set_trouble(Some(failure.into()));
         self.update(|counts| (counts.pending, counts.restarts) = (0, counts.restarts + 1));
@@ -105,10 +109,10 @@ impl Stats {
         self.lock().minute_start
     }
 
-    pub(crate) fn errors_within(&self, age: Duration, blame: Blame) -> Vec<String> {
+    pub(crate) fn errors_within(&self, age: Duration, source: ErrorSource) -> Vec<String> {
         let inner = self.lock();
         let recent =
-            inner.errors.iter().filter(|(at, _, by, _)| at.elapsed() < age && *by == blame);
+            inner.errors.iter().filter(|(at, _, by, _)| at.elapsed() < age && *by == source);
         recent.map(|(.., message)| message.clone()).collect()
     }
 
@@ -150,17 +154,17 @@ impl Stats {
         self.update(|_| {});
     }
 
-    pub(crate) fn error(&self, blame: Blame, message: &str) {
+    pub(crate) fn error(&self, source: ErrorSource, message: &str) {
         let mut inner = self.lock();
-        match blame {
-            Blame::Connector => inner.counts.connector_errors += 1,
-            Blame::System => inner.counts.system_errors += 1,
+        match source {
+            ErrorSource::Connector => inner.counts.connector_errors += 1,
+            ErrorSource::System => inner.counts.system_errors += 1,
         }
         inner.errors.retain(|(.., known)| known != message);
         if inner.errors.len() == ERRORS_KEPT {
             inner.errors.pop_front();
         }
-        inner.errors.push_back((Instant::now(), SystemTime::now(), blame, message.into()));
+        inner.errors.push_back((Instant::now(), SystemTime::now(), source, message.into()));
     }
 
     pub(crate) fn stopped(&self) {

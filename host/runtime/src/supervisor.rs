@@ -9,7 +9,7 @@ use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 use crate::guest::{Guest, Opener};
-use crate::stats::Blame;
+use crate::stats::ErrorSource;
 use crate::{Stats, backoff};
 
 /// An instance that ran this long was not in a crash loop.
@@ -134,7 +134,7 @@ impl Supervisor {
             Interruption::Fault(fault) => self.handle_fault(fault).map(|()| true),
             Interruption::Bus(BusError::Stopped) => Ok(false),
             Interruption::Bus(error) => {
-                self.stats.error(Blame::System, &error.to_string());
+                self.stats.error(ErrorSource::System, &error.to_string());
                 Err(error.into())
             }
         }
@@ -151,7 +151,7 @@ impl Supervisor {
     /// Counts an outage that leaves the instance open, and gives the wait before the next try.
     pub fn outage(&mut self, cause: &str) -> Duration {
         self.failures += 1;
-        self.stats.error(Blame::Connector, cause);
+        self.stats.error(ErrorSource::Connector, cause);
         self.warn(format!("unavailable, and will be tried again: {cause}"));
         backoff::after(self.failures, backoff::LONGEST_OUTAGE_WAIT)
     }
@@ -162,7 +162,7 @@ impl Supervisor {
         }
         self.stats.set_trouble(Some(fault.to_string()));
         if !matches!(fault, Fault::Unavailable(_)) {
-            self.stats.error(Blame::Connector, &fault.to_string());
+            self.stats.error(ErrorSource::Connector, &fault.to_string());
         }
         self.wait = match fault {
             Fault::BadConfig(cause) => return Err(RunError::Misconfigured(cause)),

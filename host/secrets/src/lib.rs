@@ -15,7 +15,7 @@ mod tests;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use audit::{AuditLog, Auditor, Change, Denial};
-pub use config::{Outline, ResolveOptions};
+pub use config::{ResolveOptions, UnresolvedConfig};
 pub use connector::{ConnectorSecrets, Resolved};
 pub use error::{GetSecretError, SecretsError};
 pub use provider::{ProviderChoice, ProviderOptions, Providers, read_beneath};

@@ -11,7 +11,7 @@ use penstock_spec::{ConnectorSpec, Guarantee};
 use tokio::time::Instant;
 
 use super::backlog::{Backlog, Item, Outcome};
-use crate::stats::Blame;
+use crate::stats::ErrorSource;
 use crate::supervisor::Supervisor;
 use crate::{Stats, backoff};
 
@@ -229,7 +229,7 @@ impl DeliveryTracker {
     fn notice(&mut self, what: &'static str, reason: &str) {
         if self.last_notices.get(what).is_none_or(|at| at.elapsed() >= NOTICE_INTERVAL) {
             self.last_notices.insert(what, Instant::now());
-            self.stats.error(Blame::Connector, reason);
+            self.stats.error(ErrorSource::Connector, reason);
             tracing::warn!("{}: a record {what}: {reason}", self.label);
         }
     }

@@ -2,17 +2,17 @@
 
 mod embedded;
 mod interpolate;
-mod outline;
 mod redact;
 mod reference;
 mod scalars;
 mod template;
 mod tls;
+mod unresolved;
 
 pub(crate) use embedded::credentials_in;
 pub(crate) use interpolate::Replacement;
-pub use outline::Outline;
 pub(crate) use reference::Filter;
 pub use template::ResolveOptions;
 pub(crate) use template::Template;
 pub(crate) use tls::take_tls_settings;
+pub use unresolved::UnresolvedConfig;

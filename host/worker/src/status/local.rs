@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, SystemTime};
 
-use penstock_runtime::{Blame, ConnectorInstance};
+use penstock_runtime::{ConnectorInstance, ErrorSource};
 use tokio::sync::watch;
 
 use super::report::{Incident, Report, State};
@@ -77,11 +77,11 @@ impl LocalStatus {
         let stall =
             || is_stalled.then(|| "it has records, and has settled none for over a minute".into());
         let trouble = stats.recent_trouble().or_else(stall);
-        let incident = |(time, blame, message): (SystemTime, _, String)| Incident {
+        let incident = |(time, source, message): (SystemTime, _, String)| Incident {
             time: time
                 .duration_since(SystemTime::UNIX_EPOCH)
                 .map_or(0, |time| time.as_millis() as u64),
-            is_the_connectors: blame == Blame::Connector,
+            is_the_connectors: source == ErrorSource::Connector,
             message: scrubber.scrub(&message),
         };
         Report {

@@ -11,7 +11,7 @@ use super::scalars::each_scalar;
 use super::template::Template;
 use crate::{REDACTED, ResolveOptions, SecretsError};
 
-pub struct Outline {
+pub struct UnresolvedConfig {
     /// With its references unfilled. It means the same as the spec's if `credentials` is empty.
     pub config: Value,
     /// The fields into which a credential was typed. `config` has them redacted.
@@ -21,7 +21,7 @@ pub struct Outline {
     pub warnings: Vec<String>,
 }
 
-impl Outline {
+impl UnresolvedConfig {
     pub fn new(
         spec: &ConnectorSpec,
         schema: Arc<ConfigSchema>,
