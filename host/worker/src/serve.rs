@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, bail};
-use penstock_bus::local::Exchange;
+use penstock_bus::local::DynamicJoin;
 use penstock_bus::pulsar::{Cluster, PulsarBus};
 use penstock_launch::{Loader, Policy};
 use penstock_secrets::AuditLog;
@@ -65,7 +65,7 @@ pub async fn serve(
         None => {
             let catalog = Catalog::in_dir(&state_dir, key).await?;
             let shares = watch::Sender::new(u64::MAX);
-            (catalog, Transport::Local { exchange: Exchange::open(&state_dir)?, shares })
+            (catalog, Transport::Local { join: DynamicJoin::open(&state_dir)?, shares })
         }
         Some(bus) => {
             let cluster = Cluster::new(bus, &settings.pulsar_functions_namespace, &id);

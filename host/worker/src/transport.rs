@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use penstock_bus::Bus;
-use penstock_bus::local::Exchange;
+use penstock_bus::local::DynamicJoin;
 use penstock_bus::pulsar::{Claims, Cluster, SHARES};
 use penstock_spec::{ConnectorSpec, Kind, read_bool, scalar_text};
 use tokio::sync::watch;
@@ -18,7 +18,7 @@ const BROKER_TIME: Duration = Duration::from_secs(30);
 pub enum Transport {
     /// With no broker every share is this worker's, for good.
     Local {
-        exchange: Exchange,
+        join: DynamicJoin,
         shares: watch::Sender<u64>,
     },
     Pulsar {
@@ -59,13 +59,13 @@ impl Transport {
     pub async fn is_connected(&self) -> bool {
         match self {
             Self::Local { .. } => true,
-            Self::Pulsar { claims, .. } => claims.is_seated(0).await,
+            Self::Pulsar { claims, .. } => claims.is_candidate(0).await,
         }
     }
 
     pub fn bus(&self, definition: &Definition, draining: CancellationToken) -> Box<dyn Bus> {
         match self {
-            Self::Local { exchange, .. } => exchange.bus(&definition.uid, draining),
+            Self::Local { join, .. } => join.bus(&definition.uid, draining),
             Self::Pulsar { cluster, .. } => Box::new(cluster.bus(&definition.uid)),
         }
     }

@@ -5,8 +5,8 @@ mod bus;
 mod checkpoints;
 mod dead_letters;
 mod delivery;
+mod dynamic_join;
 mod error;
-mod exchange;
 mod format;
 mod join;
 mod routes;
@@ -15,5 +15,5 @@ mod stdin;
 mod stdout;
 
 pub use bus::{LocalBus, LocalOptions};
-pub use exchange::Exchange;
+pub use dynamic_join::DynamicJoin;
 pub use format::Format;

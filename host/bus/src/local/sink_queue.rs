@@ -1,4 +1,4 @@
-//! The records that wait for one sink of an exchange. They outlast its instances, not their source.
+//! The records that wait for one sink of a dynamic join. They outlast its instances, not their source.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard};

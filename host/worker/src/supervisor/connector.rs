@@ -52,8 +52,8 @@ pub async fn supervise(
     }
     futures::future::join_all(running.into_values().map(|one| one.stop(&worker))).await;
     let is_deleted = updates.borrow().is_none();
-    if let (Transport::Local { exchange, .. }, true) = (&worker.transport, is_deleted)
-        && let Err(error) = exchange.forget(&uid).await
+    if let (Transport::Local { join, .. }, true) = (&worker.transport, is_deleted)
+        && let Err(error) = join.forget(&uid).await
     {
         tracing::warn!("a deleted connector's checkpoints are left: {error}");
     }

@@ -8,7 +8,7 @@ mod reporting;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use penstock_bus::local::Exchange;
+use penstock_bus::local::DynamicJoin;
 use penstock_spec::{ConnectorId, Kind};
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
@@ -45,8 +45,8 @@ pub async fn run(worker: Arc<Worker>) {
         };
         for (id, connector) in connectors.extract_if(is_gone) {
             connector.updates.send_replace(None);
-            if let Transport::Local { exchange, .. } = &worker.transport {
-                exchange.withdraw(&id);
+            if let Transport::Local { join, .. } = &worker.transport {
+                join.withdraw(&id);
             }
             deleted.insert(id, connector.task);
         }
@@ -57,11 +57,11 @@ pub async fn run(worker: Arc<Worker>) {
         };
         let changed: Vec<_> = wanted.values().filter(is_changed).cloned().collect();
         // Before any source starts, so that no sink misses its first records.
-        if let Transport::Local { exchange, .. } = &worker.transport {
+        if let Transport::Local { join, .. } = &worker.transport {
             changed
                 .iter()
                 .filter(|one| one.kind == Kind::Sink)
-                .for_each(|sink| declare(&worker, exchange, sink));
+                .for_each(|sink| declare(&worker, join, sink));
         }
         for definition in changed {
             match connectors.get(&definition.id) {
@@ -88,10 +88,10 @@ pub async fn run(worker: Arc<Worker>) {
 }
 
 /// A sink that the policy now refuses says so in its status, and holds up no source.
-fn declare(worker: &Worker, exchange: &Exchange, sink: &Definition) {
-    match worker.permitted_spec(sink).map(|(spec, _)| exchange.declare(&spec)) {
+fn declare(worker: &Worker, join: &DynamicJoin, sink: &Definition) {
+    match worker.permitted_spec(sink).map(|(spec, _)| join.declare(&spec)) {
         Ok(Ok(())) => {}
         Ok(Err(error)) => tracing::error!("{}: {error}", sink.id),
-        Err(_) => exchange.withdraw(&sink.id),
+        Err(_) => join.withdraw(&sink.id),
     }
 }

@@ -71,11 +71,11 @@ impl Claims {
 
     /// Asks the broker, because a process that was frozen still believes what it knew before.
     pub async fn confirm(&self, share: u32) -> bool {
-        self.is_seated(share).await && *self.held.borrow() >> share & 1 == 1
+        self.is_candidate(share).await && *self.held.borrow() >> share & 1 == 1
     }
 
     /// Whether the broker answers, and knows this worker as a candidate for the share.
-    pub async fn is_seated(&self, share: u32) -> bool {
+    pub async fn is_candidate(&self, share: u32) -> bool {
         let Some(probe) = lock(&self.probes[share as usize]).clone() else {
             return false;
         };

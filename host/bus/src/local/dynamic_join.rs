@@ -29,13 +29,13 @@ const SINK_CHECK: Duration = Duration::from_millis(100);
 type Sinks = HashMap<ConnectorId, (Vec<TopicSelector>, Arc<SinkQueue>)>;
 
 #[derive(Clone)]
-pub struct Exchange {
+pub struct DynamicJoin {
     sinks: watch::Sender<Sinks>,
     checkpoints: Checkpoints,
     dead_letter_dir: PathBuf,
 }
 
-impl Exchange {
+impl DynamicJoin {
     pub fn open(state_dir: &Path) -> Result<Self, BusError> {
         Ok(Self {
             sinks: watch::Sender::default(),
@@ -65,7 +65,7 @@ impl Exchange {
 
     /// `owner` names the connector's checkpoints. `draining` ends its wait for a sink.
     pub fn bus(&self, owner: &str, draining: CancellationToken) -> Box<dyn Bus> {
-        Box::new(ConnectorBus { exchange: self.clone(), owner: owner.into(), draining })
+        Box::new(ConnectorBus { join: self.clone(), owner: owner.into(), draining })
     }
 
     pub async fn forget(&self, owner: &str) -> Result<(), BusError> {
@@ -75,7 +75,7 @@ impl Exchange {
 }
 
 struct ConnectorBus {
-    exchange: Exchange,
+    join: DynamicJoin,
     owner: String,
     draining: CancellationToken,
 }
@@ -90,7 +90,7 @@ impl Bus for ConnectorBus {
         Ok(Box::new(TopicPublisher {
             id: source.spec.id.clone(),
             topic: source.spec.source.topic.clone(),
-            sinks: self.exchange.sinks.subscribe(),
+            sinks: self.join.sinks.subscribe(),
             routes: HashMap::new(),
             draining: self.draining.clone(),
         }))
@@ -101,7 +101,7 @@ impl Bus for ConnectorBus {
         sink: Instance<'_>,
         _: bool,
     ) -> Result<Box<dyn Subscriber>, BusError> {
-        let queue = self.exchange.sinks.borrow().get(&sink.spec.id).map(|(_, queue)| queue.clone());
+        let queue = self.join.sinks.borrow().get(&sink.spec.id).map(|(_, queue)| queue.clone());
         Ok(Box::new(QueueSubscriber::new(
             queue.ok_or_else(|| not_in_run(sink))?,
             sink.spec,
@@ -110,7 +110,7 @@ impl Bus for ConnectorBus {
     }
 
     async fn state(&self, of: Instance<'_>) -> Result<(State, Box<dyn StateStore>), BusError> {
-        self.exchange.checkpoints.load(format!("{}/{}", self.owner, of.id))
+        self.join.checkpoints.load(format!("{}/{}", self.owner, of.id))
     }
 }
 
