@@ -108,7 +108,7 @@ async fn run(worker: Arc<Worker>, listeners: Listeners, logins: Logins) -> anyho
     worker.stopping.cancel();
     let drained = supervising.await;
     if let Transport::Pulsar { claims, .. } = &worker.transport {
-        claims.resign();
+        claims.release_all();
     }
     // Leases are given back by tasks on the connectors' threads.
     worker.policy.providers.close().await;

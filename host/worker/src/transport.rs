@@ -87,7 +87,7 @@ impl Transport {
             if deleted.kind == Kind::Sink && !keeps_subscription {
                 cluster.unsubscribe(spec).await?;
             }
-            cluster.forget(&deleted.uid, deleted.parallelism).await
+            cluster.remove_checkpoints(&deleted.uid, deleted.parallelism).await
         };
         let outcome =
             timeout(BROKER_TIME, work).await.map(|done| done.map_err(|error| error.to_string()));

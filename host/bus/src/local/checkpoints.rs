@@ -62,7 +62,7 @@ impl Checkpoints {
     }
 
     /// Removes the state of every scope that starts with `prefix`.
-    pub fn forget(&self, prefix: &str) -> Result<(), BusError> {
+    pub fn remove(&self, prefix: &str) -> Result<(), BusError> {
         self.with(|database| {
             let transaction = database.begin_write()?;
             let end = format!("{prefix}{}", char::MAX);

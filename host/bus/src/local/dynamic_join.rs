@@ -68,9 +68,9 @@ impl DynamicJoin {
         Box::new(ConnectorBus { join: self.clone(), owner: owner.into(), draining })
     }
 
-    pub async fn forget(&self, owner: &str) -> Result<(), BusError> {
+    pub async fn remove_checkpoints(&self, owner: &str) -> Result<(), BusError> {
         let (checkpoints, prefix) = (self.checkpoints.clone(), format!("{owner}/"));
-        blocking(move || checkpoints.forget(&prefix)).await
+        blocking(move || checkpoints.remove(&prefix)).await
     }
 }
 

@@ -12,8 +12,7 @@ mod subscriber;
 pub use bus::PulsarBus;
 pub use cluster::{Appender, Claims, Cluster, Position, Reader, SHARES};
 pub use penstock_pulsar::{
-    Authentication, ClientOptions as PulsarSettings, KeyHash, OAuth2, OAuth2Key, ServiceUrl,
-    TokenReader,
+    Authentication, ClientOptions, KeyHash, OAuth2, OAuth2Key, ServiceUrl, TokenReader,
 };
 pub use state::is_state_topic;
 

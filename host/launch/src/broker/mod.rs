@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use penstock_bus::pulsar::{
-    Authentication, KeyHash, OAuth2Key, PulsarBus, PulsarSettings, ServiceUrl,
+    Authentication, ClientOptions, KeyHash, OAuth2Key, PulsarBus, ServiceUrl,
 };
 use penstock_secrets::{AuditLog, Providers, Scrubber};
 use penstock_tls::{Material, TlsSettings};
@@ -68,7 +68,7 @@ pub(crate) async fn bus(
             token.map_err(|error| format!("{error:#}"))
         }));
     }
-    Ok(Some(PulsarBus::new(PulsarSettings {
+    Ok(Some(PulsarBus::new(ClientOptions {
         url,
         tls,
         authentication,

@@ -53,7 +53,7 @@ pub async fn supervise(
     futures::future::join_all(running.into_values().map(|one| one.stop(&worker))).await;
     let is_deleted = updates.borrow().is_none();
     if let (Transport::Local { join, .. }, true) = (&worker.transport, is_deleted)
-        && let Err(error) = join.forget(&uid).await
+        && let Err(error) = join.remove_checkpoints(&uid).await
     {
         tracing::warn!("a deleted connector's checkpoints are left: {error}");
     }

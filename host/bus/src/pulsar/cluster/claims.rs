@@ -83,7 +83,7 @@ impl Claims {
     }
 
     /// Hands every share on to the other workers.
-    pub fn resign(&self) {
+    pub fn release_all(&self) {
         lock(&self.tasks).abort_all();
     }
 }

@@ -53,7 +53,7 @@ impl Cluster {
     }
 
     /// Lets the broker discard the checkpoints of a connector's instances.
-    pub async fn forget(&self, owner: &str, instances: u32) -> Result<(), BusError> {
+    pub async fn remove_checkpoints(&self, owner: &str, instances: u32) -> Result<(), BusError> {
         for instance in 0..instances {
             let topic = state::state_topic(&self.state_prefix(owner), instance);
             let attempt = || async {
