@@ -70,21 +70,57 @@ async fn replay(
     released: EntryId,
     last: EntryId,
 ) -> Result<Option<State>, Fault> {
-    let mut state = None;
+    let mut replayed = Replayed::default();
     loop {
         let late = |_| Fault::new(FaultKind::Busy, "the broker did not send its messages in time");
         let next = tokio::time::timeout(READ_TIMEOUT, reader.next_entry());
         let (id, message) = next.await.map_err(late)??;
         // Chunks that never become whole are of a write that was never confirmed.
         if let Some(message) = message.filter(|_| id > released) {
-            (message.payload().and_then(|payload| format::replay(&mut state, &payload)))
+            (message.payload().and_then(|payload| replayed.add(&payload)))
                 .map_err(|fault| Fault::new(FaultKind::Fatal, fault))?;
-            // Changes with no snapshot before them must not pass for an empty state.
-            if id >= last {
-                return Ok(state);
-            }
-        } else if id >= last {
-            return Ok(state.or_else(|| Some(State::new())));
         }
+        if id >= last {
+            return Ok(replayed.finish());
+        }
+    }
+}
+
+#[derive(Default)]
+struct Replayed {
+    state: Option<State>,
+    has_messages: bool,
+}
+
+impl Replayed {
+    fn add(&mut self, message: &[u8]) -> Result<(), String> {
+        self.has_messages = true;
+        format::replay(&mut self.state, message)
+    }
+
+    /// `None` for changes with no snapshot before them, which must not pass for an empty state.
+    fn finish(self) -> Option<State> {
+        if self.has_messages { self.state } else { Some(State::new()) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn changes_whose_snapshot_is_gone_are_no_state() {
+        let state = State::from([("key".into(), vec![1])]);
+        let after = |snapshots: &[bool]| {
+            let mut replayed = Replayed::default();
+            for &is_snapshot in snapshots {
+                let changes = state.iter().map(|(key, value)| (key, Some(value)));
+                replayed.add(&format::encode(is_snapshot, changes)).unwrap();
+            }
+            replayed.finish()
+        };
+        assert_eq!(after(&[]), Some(State::new()));
+        assert_eq!(after(&[false]), None);
+        assert_eq!(after(&[false, true, false]), Some(state.clone()));
     }
 }
