@@ -3,6 +3,7 @@
 pub mod cluster;
 mod elastic_search;
 mod gate;
+mod handover;
 mod lifecycle;
 mod logins;
 mod page;

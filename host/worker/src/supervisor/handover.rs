@@ -23,9 +23,10 @@ async fn until_none_is_pending(worker: &Worker, stored: &Definition) {
     let mut shares = worker.transport.shares();
     let mut admissions = worker.statuses.watch_admissions();
     loop {
-        // Stopping and restarting keep the generation. An update brings an admission of its own.
+        // An update brings an admission of its own, and a restart must read the secrets again.
         let current = worker.catalog.row(&stored.id).definition.filter(|current| {
             (&current.uid, current.generation) == (&stored.uid, stored.generation)
+                && (&current.restarts, &current.stopped) == (&stored.restarts, &stored.stopped)
         });
         let Some(current) = current else { return };
         let held = *shares.borrow_and_update();
