@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::http_sink::Server;
-use crate::support::{Outcome, Scene, guest};
+use crate::support::{Host, Outcome, Scene, guest};
 
 const PASSWORD: &str = "correct-horse-battery";
 
@@ -65,6 +65,16 @@ fn file_source_passes_whether_it_keeps_or_deletes_its_input() {
         outcome.exits(0).prints("ok   resume").prints("ok   memory").prints("skip secrets");
         assert_eq!(input.exists(), keep);
     }
+}
+
+#[test]
+fn nothing_is_consumed_once_the_report_cannot_be_printed() {
+    let scene = Scene::new();
+    let input = scene.write("in/lines", "one\n");
+    let script = r#"exec "$0" test file-source --config 'inputDirectory: in' >/dev/full"#;
+    let shell = Host::new("/bin/sh", &scene.path(""));
+    shell.args(&["-c", script, env!("CARGO_BIN_EXE_host")]).run().exits(1).logs("No space left");
+    assert!(input.exists());
 }
 
 #[test]

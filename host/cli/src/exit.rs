@@ -40,8 +40,12 @@ impl From<anyhow::Error> for Failure {
 
 /// Prints a command's result. A reader that has seen enough is no failure.
 pub fn print(text: &str) -> Result<(), Failure> {
+    try_print(text).map_err(Failure::running)
+}
+
+pub fn try_print(text: &str) -> io::Result<()> {
     match io::stdout().write_all(crate::log::printable(text).as_bytes()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Failure::running(error)),
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error),
         _ => Ok(()),
     }
 }

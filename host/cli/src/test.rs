@@ -2,7 +2,7 @@
 
 use anyhow::anyhow;
 use clap::Args;
-use penstock_authoring::acceptance::{self, DEFAULT_SAMPLE, Options, Report, Verdict};
+use penstock_authoring::acceptance::{self, DEFAULT_SAMPLE, Options, Report, Unreported, Verdict};
 use penstock_launch::specs::read_config;
 use penstock_secrets::Scrubber;
 
@@ -47,7 +47,9 @@ pub async fn test(args: TestArgs, scrubber: Scrubber) -> Result<(), Failure> {
     };
     let (request, mut report) = (run.requests()?.remove(0), PrintedReport::default());
     let outcome = tokio::select! {
-        ran = acceptance::run(&mut operator, request, &options, &mut report) => ran.map_err(Failure::from),
+        ran = acceptance::run(&mut operator, request, &options, &mut report) => {
+            ran.map_err(|error| if error.is::<Unreported>() { Failure::running(error) } else { error.into() })
+        }
         Ok(()) = tokio::signal::ctrl_c() => Err(Failure::running(anyhow!("interrupted"))),
     };
     operator.policy.providers.close().await;
@@ -59,7 +61,6 @@ struct PrintedReport {
     passed: usize,
     skipped: usize,
     failed: Vec<&'static str>,
-    unprinted: Option<Failure>,
 }
 
 impl Report for PrintedReport {
@@ -67,7 +68,7 @@ impl Report for PrintedReport {
         log::say(&format!("warning: {text}"));
     }
 
-    fn add(&mut self, check: &'static str, verdict: Verdict) {
+    fn add(&mut self, check: &'static str, verdict: Verdict) -> Result<(), Unreported> {
         let (word, detail) = match verdict {
             Verdict::Pass(detail) => {
                 self.passed += 1;
@@ -84,16 +85,13 @@ impl Report for PrintedReport {
         };
         // A connector's words must not pass for a verdict of their own.
         let detail = log::printable(&detail).replace('\n', " ");
-        if let Err(failure) = exit::print(&format!("{word:4} {check:10} {detail}\n")) {
-            self.unprinted = Some(failure);
-        }
+        exit::try_print(&format!("{word:4} {check:10} {detail}\n")).map_err(Unreported)
     }
 }
 
 impl PrintedReport {
     fn conclude(self) -> Result<(), Failure> {
-        let Self { passed, skipped, failed, unprinted } = self;
-        unprinted.map_or(Ok(()), Err)?;
+        let Self { passed, skipped, failed } = self;
         let counts = format!("{passed} passed, {} failed, {skipped} skipped", failed.len());
         if failed.is_empty() {
             log::say(&counts);

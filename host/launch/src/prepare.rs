@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use anyhow::Context;
 use penstock_runtime::{Confinement, Prepared};
 use penstock_sandbox::Limits;
 use penstock_secrets::{AuditLog, ConnectorSecrets, Providers, ResolveOptions, Scrubber};
@@ -65,7 +66,9 @@ async fn check_provision(prepared: &Prepared) -> anyhow::Result<()> {
     let unaudited = AuditLog::disabled().for_instance(&prepared.spec.id, 0, "");
     let (resolved, _) = prepared.provision(&unaudited)?;
     if resolved.tls.names_material() {
-        tokio::task::spawn_blocking(move || resolved.tls.client_config()).await??;
+        let checked = tokio::task::spawn_blocking(move || resolved.tls.client_config()).await;
+        // What a panic says is for the log, and not for a tenant.
+        checked.ok().context("its TLS settings could not be checked; the log has the cause")??;
     }
     Ok(())
 }

@@ -57,7 +57,7 @@ pub async fn check(
             }
         }
     }
-    Ok(format!("{by_host} refused by the schema, {by_connector} by `open`, {accepted} accepted"))
+    Ok(format!("{by_host} refused by the host, {by_connector} by `open`, {accepted} accepted"))
 }
 
 /// The config with one setting spoiled, in each way, at any depth.

@@ -17,11 +17,12 @@ use penstock_runtime::RunError;
 use penstock_spec::{Guarantee, Kind, SpecError};
 
 pub use self::options::{DEFAULT_SAMPLE, Options};
-pub use self::report::{Report, Verdict};
+pub use self::report::{Report, Unreported, Verdict};
 use self::subject::Subject;
 use self::test_bus::MemoryState;
 
-/// An error means that the spec or the config kept the connector from being tested.
+/// An error means that the spec or the config kept the connector from being tested, or is the
+/// report's own [`Unreported`].
 pub async fn run(
     operator: &mut Operator,
     mut request: Request,
@@ -37,7 +38,7 @@ pub async fn run(
     }
     let component = match operator.loader.load(&request.spec).await {
         Err(error) if matches!(error.downcast_ref(), Some(SpecError::Schema(_))) => {
-            report.add("schema", Verdict::Fail(error.root_cause().to_string()));
+            report.add("schema", Verdict::Fail(error.root_cause().to_string()))?;
             return Ok(());
         }
         loaded => loaded?,
@@ -57,22 +58,22 @@ pub async fn run(
     if let (Err(RunError::Misconfigured(cause)), 0) = (&opened, subject.denials()) {
         bail!("{cause}");
     }
-    report.add("schema", Verdict::Pass("the config schema is valid".into()));
+    report.add("schema", Verdict::Pass("the config schema is valid".into()))?;
     match opened {
-        Err(error) => report.add("open", Verdict::Fail(error.to_string())),
+        Err(error) => report.add("open", Verdict::Fail(error.to_string()))?,
         Ok(instance) => {
             instance.close().await;
-            report.add("open", Verdict::Pass("it accepts the config".into()));
+            report.add("open", Verdict::Pass("it accepts the config".into()))?;
             let refusals = config::check(&subject, &component, &operator.policy).await;
-            report.add("bad-config", refusals.into());
+            report.add("bad-config", refusals.into())?;
             match kind {
-                Kind::Sink => sink::check(&subject, report).await,
-                Kind::Source => source::check(&subject, report).await,
+                Kind::Sink => sink::check(&subject, report).await?,
+                Kind::Source => source::check(&subject, report).await?,
             }
         }
     }
-    report.add("secrets", subject.secrets_verdict());
-    report.add("access", subject.access_verdict());
-    report.add("close", subject.close_verdict());
+    report.add("secrets", subject.secrets_verdict())?;
+    report.add("access", subject.access_verdict())?;
+    report.add("close", subject.close_verdict())?;
     Ok(())
 }

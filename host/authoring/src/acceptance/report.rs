@@ -13,10 +13,15 @@ impl From<Result<String, String>> for Verdict {
     }
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Unreported(pub std::io::Error);
+
 /// The texts may hold a connector's own words, secrets and line breaks included.
 pub trait Report {
     /// Comes before the connector first reaches its system.
     fn warn(&mut self, text: &str);
 
-    fn add(&mut self, check: &'static str, verdict: Verdict);
+    /// An error ends the test, so that it writes and consumes nothing more.
+    fn add(&mut self, check: &'static str, verdict: Verdict) -> Result<(), Unreported>;
 }

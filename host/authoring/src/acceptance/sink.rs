@@ -7,7 +7,7 @@ use penstock_record::{Batch, RecordBuilder};
 use penstock_runtime::RunError;
 
 use super::memory::{FEWEST_BATCHES, MemorySamples};
-use super::report::{Report, Verdict};
+use super::report::{Report, Unreported, Verdict};
 use super::subject::Subject;
 use super::test_bus::MemoryState;
 
@@ -15,7 +15,7 @@ use super::test_bus::MemoryState;
 const LARGE_BYTES: usize = 5 << 20;
 const BATCH_RECORDS: usize = 100;
 
-pub async fn check(subject: &Subject<'_>, report: &mut dyn Report) {
+pub async fn check(subject: &Subject<'_>, report: &mut dyn Report) -> Result<(), Unreported> {
     let records = Records::new(subject, &subject.options.sample);
     let ordinary = match write_all(subject, vec![records.ordinary(3)]).await {
         Ok((all, rejected)) if rejected.len() == all => Verdict::Fail(format!(
@@ -25,9 +25,9 @@ pub async fn check(subject: &Subject<'_>, report: &mut dyn Report) {
         outcome => judge(outcome),
     };
     let can_write = matches!(ordinary, Verdict::Pass(_));
-    report.add("ordinary", ordinary);
+    report.add("ordinary", ordinary)?;
     if !can_write {
-        return;
+        return Ok(());
     }
     for (check, mut batches) in [
         ("empty", vec![records.empty()]),
@@ -38,10 +38,10 @@ pub async fn check(subject: &Subject<'_>, report: &mut dyn Report) {
     ] {
         // Shows that the sink still works.
         batches.push(records.ordinary(1));
-        report.add(check, judge(write_all(subject, batches).await));
+        report.add(check, judge(write_all(subject, batches).await))?;
     }
     let memory = check_memory(subject, &records, subject.options.records).await;
-    report.add("memory", memory.unwrap_or_else(|error| Verdict::Fail(error.to_string())));
+    report.add("memory", memory.unwrap_or_else(|error| Verdict::Fail(error.to_string())))
 }
 
 /// Writes to a fresh instance. Returns the number of records, and those that it rejected.

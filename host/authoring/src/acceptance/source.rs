@@ -7,7 +7,7 @@ use penstock_runtime::RunError;
 use tokio::time::{Instant, sleep_until};
 
 use super::memory::MemorySamples;
-use super::report::{Report, Verdict};
+use super::report::{Report, Unreported, Verdict};
 use super::resume::{Identity, Undelivered};
 use super::subject::{OpenInstance, Subject};
 use super::test_bus::{MemoryState, Published};
@@ -18,11 +18,11 @@ const SETTLE: Duration = Duration::from_secs(1);
 const QUIET: Duration = Duration::from_secs(2);
 const MOST_WITHHELD: usize = 2;
 
-pub async fn check(subject: &Subject<'_>, report: &mut dyn Report) {
+pub async fn check(subject: &Subject<'_>, report: &mut dyn Report) -> Result<(), Unreported> {
     let mut memory = Verdict::Skip("it did not get that far".into());
     let resumed = resume(subject, subject.options.records, &mut memory).await;
-    report.add("resume", resumed.map_err(|error| error.to_string()).into());
-    report.add("memory", memory);
+    report.add("resume", resumed.map_err(|error| error.to_string()).into())?;
+    report.add("memory", memory)
 }
 
 async fn resume(
