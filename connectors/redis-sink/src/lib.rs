@@ -56,6 +56,10 @@ impl Sink for RedisSink {
             command.write_packed_command(&mut commands);
             sent.push(record.index());
         }
+        // The client takes an empty request for a broken connection.
+        if sent.is_empty() {
+            return Ok(());
+        }
         let lost = "lost the connection to Redis";
         self.connection.send_packed_command(&commands).or_unavailable(lost)?;
         for index in sent {

@@ -39,6 +39,7 @@ fn the_sink_sets_and_deletes_keys() {
         json!({"key": "gone"}),
     ]);
     trial.rejects(&records, &["NOPERM", "no key"]);
+    trial.rejects(&[json!({"value": "alone in its batch"})], &["no key"]);
     for (value, n) in odd_values().iter().zip(0..) {
         assert_same(&ask(&server, &["GET", &format!("é{n}")]), value);
     }
