@@ -5,9 +5,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, anyhow};
-use penstock_bus::Bus;
 use penstock_bus::local::{LocalBus, LocalOptions};
 use penstock_bus::pulsar::PulsarBus;
+use penstock_bus::{Bus, SinksFirst};
 use penstock_launch::Operator;
 use penstock_launch::specs::Request;
 use penstock_runtime::metrics::Exporter;
@@ -138,14 +138,15 @@ fn transport(
     options: &RunOptions,
     shutdown: &Shutdown,
 ) -> anyhow::Result<Transport> {
-    if let Some(bus) = broker {
-        // What Pulsar's own local run calls its cluster.
-        return Ok(Transport { bus: Arc::new(bus), cluster: "local".into(), uses_terminal: false });
-    }
     let of_kind = |kind| -> Vec<_> {
         connectors.iter().filter(|c| c.connector.kind() == kind).map(|c| &c.spec).collect()
     };
     let (sources, sinks) = (of_kind(Kind::Source), of_kind(Kind::Sink));
+    if let Some(bus) = broker {
+        let bus = SinksFirst::new(bus, sinks.iter().map(|sink| sink.id.clone()).collect());
+        // What Pulsar's own local run calls its cluster.
+        return Ok(Transport { bus: Arc::new(bus), cluster: "local".into(), uses_terminal: false });
+    }
     let uses_terminal = sinks.is_empty() && io::stdout().is_terminal()
         || sources.is_empty() && io::stdin().is_terminal();
     let bus = LocalBus::new(LocalOptions {

@@ -2,7 +2,7 @@
 //!
 //! Bytes are written as text, with one character for each byte. It rejects a record with the
 //! property `reject`, and while the file `out/down` exists it is unavailable. While `out/fussy`
-//! exists, a record with the property `retry` fails.
+//! exists, a record with the property `retry` fails. While `out/closed` exists it cannot open.
 
 use std::fs::{File, exists};
 use std::io::Write;
@@ -52,6 +52,9 @@ impl Sink for Journal {
     type Config = Config;
 
     async fn open(config: Config) -> Result<Self> {
+        if exists("out/closed").unwrap_or_default() {
+            return Err(Error::unavailable("the target is closed"));
+        }
         let file = File::options().create(true).append(true).open("out/journal");
         Ok(Self { config, file: file.or_fatal("cannot open the journal")? })
     }

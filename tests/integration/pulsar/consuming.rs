@@ -6,7 +6,7 @@ use std::io::{Read, Write};
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
-use super::rig::{Rig, column};
+use super::rig::{Rig, column, merged, numbers};
 use crate::support::Running;
 
 fn plain(values: &[&str]) -> Value {
@@ -93,6 +93,33 @@ fn a_record_that_cannot_be_dead_lettered_stays_in_the_backlog() {
 }
 
 #[test]
+fn a_dead_letter_topic_that_is_an_input_is_refused() {
+    let rig = Rig::new("own-letters");
+    for topic in ["persistent://public/default/own-letters", "own-letters-partition-0"] {
+        rig.sink(json!({"deadLetterTopic": topic})).run().exits(2).logs("is also its input");
+    }
+}
+
+#[test]
+fn a_sink_that_opens_late_misses_nothing_from_the_sources_of_its_run() {
+    for (name, inputs) in [
+        ("opens-late", json!({})),
+        ("late-pattern", json!({"inputs": null, "topicsPattern": "late-patter."})),
+    ] {
+        let rig = Rig::new(name);
+        rig.source_spec(json!({"configs": {"numbered": 100}}));
+        rig.sink_spec(merged(json!({"sourceSubscriptionPosition": "Latest"}), inputs));
+        let closed = rig.write("out/closed", "");
+        let mut run = rig.run(&["source.json", "sink.json"]).spawn();
+        run.wait_for_log("waiting until the sinks of this run have subscribed");
+        std::fs::remove_file(closed).unwrap();
+        rig.wait_for_records(&mut run, 100);
+        run.stop(Signal::TERM).exits(0);
+        assert_eq!(column(&rig.journal(), "value"), numbers(0..100));
+    }
+}
+
+#[test]
 fn a_subscription_has_pulsar_ios_name_position_and_type() {
     let rig = Rig::new("defaults");
     rig.produce(json!({"messages": plain(&["old"])}));
@@ -105,7 +132,7 @@ fn a_subscription_has_pulsar_ios_name_position_and_type() {
     .enumerate()
     {
         let defaults = json!({"name": kind, "sourceSubscriptionName": null, "sourceSubscriptionPosition": null});
-        let mut sink = rig.sink(super::rig::merged(defaults, keys)).spawn();
+        let mut sink = rig.sink(merged(defaults, keys)).spawn();
         let subscription =
             || rig.broker.stats(rig.name)["subscriptions"][format!("public/default/{kind}")].take();
         sink.wait_until("it subscribes", |_| subscription()["consumers"][0].is_object());

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use penstock_pulsar::{
     Client, Confirmations, Producer, ProducerOptions, SendRequest, Unacknowledged,
+    split_partition_name,
 };
 use penstock_record::Batch;
 use tokio::sync::Mutex;
@@ -41,6 +42,16 @@ impl DeadLetters {
         if configured.as_ref().is_some_and(|topic| topic.starts_with("non-persistent:")) {
             let message = "deadLetterTopic is non-persistent, so it would keep nothing: name a persistent topic";
             return Err(BusError::Misconfigured(message.into()));
+        }
+        let inputs = instance.spec.sink.inputs.iter().filter(|input| !input.is_pattern);
+        for input in inputs {
+            let input = topic_name(&input.topic)?;
+            if configured.as_ref().is_some_and(|topic| overlap(topic, &input)) {
+                return Err(BusError::Misconfigured(format!(
+                    "deadLetterTopic is also its input {input}, so a rejected record would come back \
+                     for ever: name another topic"
+                )));
+            }
         }
         Ok(Self {
             configured,
@@ -88,4 +99,9 @@ impl DeadLetters {
         drop(producer);
         Ok(confirmations.wait().await?)
     }
+}
+
+/// Whether the two are the same, or one is a partition of the other.
+fn overlap(one: &str, other: &str) -> bool {
+    one == other || split_partition_name(one).0 == other || split_partition_name(other).0 == one
 }
