@@ -10,6 +10,7 @@ use async_trait::async_trait;
 use futures::future::BoxFuture;
 use penstock_record::Batch;
 use penstock_spec::ConnectorSpec;
+use tokio_util::sync::CancellationToken;
 
 /// Names the cause and the fix.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -79,6 +80,12 @@ pub trait Subscriber: Send {
 
     /// How many records wait for this subscription, where the bus knows.
     fn lag(&self) -> Option<u64> {
+        None
+    }
+
+    /// For a sink that keeps order: cancelled once deliveries that are under way may have gone to
+    /// another consumer. None of them may be written after that.
+    fn revoked(&self) -> Option<CancellationToken> {
         None
     }
 

@@ -25,7 +25,7 @@ pub struct Admitted {
 
 impl Worker {
     pub fn rights(&self, definition: &Definition) -> TopicRights {
-        TopicRights { settings: self.settings.clone(), submitter: definition.submitter.clone() }
+        TopicRights { settings: self.settings(), submitter: definition.submitter.clone() }
     }
 
     /// The checks that need no component and no secret. Also returns the spec's warnings.
@@ -33,8 +33,8 @@ impl Worker {
         &self,
         definition: &Definition,
     ) -> Result<(ConnectorSpec, Vec<String>), Refusal> {
-        let (mut spec, warnings) =
-            definition.spec(&self.settings.base_dir).map_err(Refusal::invalid)?;
+        let settings = self.settings();
+        let (mut spec, warnings) = definition.spec(&settings.base_dir).map_err(Refusal::invalid)?;
         if let Some(other) = spec.kind.filter(|kind| *kind != definition.kind) {
             return Err(Refusal::invalid(format!(
                 "the config has a {other}'s keys, but this is a {}",
@@ -42,7 +42,7 @@ impl Worker {
             )));
         }
         self.rights(definition).check(&spec, definition.kind)?;
-        let (tenant, policy) = (&definition.id.tenant, self.settings.tenant(&definition.id.tenant));
+        let (tenant, policy) = (&definition.id.tenant, settings.tenant(&definition.id.tenant));
         if spec.memory > Some(policy.max_memory.0) {
             return Err(Refusal::invalid(format!(
                 "`resources.ram` is over the {} that the tenant `{tenant}` may give an instance; the \
@@ -73,14 +73,14 @@ impl Worker {
 
     /// The operator's policy, narrowed to what one tenant may have.
     fn tenant_policy(&self, tenant: &str) -> Policy {
-        let (allowed, mut policy) = (self.settings.tenant(tenant).clone(), self.policy.clone());
+        let (allowed, mut policy) = (self.settings().tenant(tenant).clone(), self.policy.clone());
         if let Some(dir) = &allowed.secrets.directory {
             policy.providers = policy.providers.beneath(dir);
         }
         policy.references = ResolveOptions {
             environment_fallback: false,
             strict: false,
-            ignore_unknown_fields: self.settings.ignore_unknown_config_fields,
+            ignore_unknown_fields: self.settings().ignore_unknown_config_fields,
         };
         policy.limits.memory = policy.limits.memory.min(allowed.max_memory.0);
         let (tenant, ports) = (tenant.to_owned(), self.ports.clone());

@@ -18,6 +18,7 @@ mod refusal;
 mod serve;
 mod settings;
 mod status;
+mod storage;
 mod supervisor;
 mod transport;
 mod worker;

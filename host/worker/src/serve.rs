@@ -7,8 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, bail};
-use penstock_bus::local::DynamicJoin;
-use penstock_bus::pulsar::{Cluster, PulsarBus};
+use penstock_bus::pulsar::PulsarBus;
 use penstock_launch::{Loader, Policy};
 use penstock_secrets::AuditLog;
 use tokio::sync::watch;
@@ -16,15 +15,13 @@ use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use crate::api::{self, Listeners};
-use crate::catalog::{Catalog, Key};
 use crate::components::Components;
 use crate::login::Logins;
 use crate::packages::Packages;
 use crate::settings::Settings;
 use crate::status::Statuses;
-use crate::supervisor;
-use crate::transport::Transport;
 use crate::worker::Worker;
+use crate::{storage, supervisor};
 
 /// What a worker is made from.
 pub struct Parts {
@@ -57,26 +54,10 @@ pub async fn serve(
         format!("{}-{}", host.trim(), ports[0])
     });
 
-    let key = match &settings.encryption_key_file {
-        Some(path) => Key::read(path).context("`encryptionKeyFile`")?,
-        None => Key::read_or_make(&state_dir.join("encryption.key"))?,
-    };
-    let (catalog, transport) = match parts.broker {
-        None => {
-            let catalog = Catalog::in_dir(&state_dir, key).await?;
-            let shares = watch::Sender::new(u64::MAX);
-            (catalog, Transport::Local { join: DynamicJoin::open(&state_dir)?, shares })
-        }
-        Some(bus) => {
-            let cluster = Cluster::new(bus, &settings.pulsar_functions_namespace, &id);
-            let catalog = Catalog::on_broker(cluster.clone(), key).await;
-            let catalog = catalog.context("cannot use `pulsarFunctionsNamespace`")?;
-            (catalog, Transport::Pulsar { claims: cluster.claims(&id).await?, cluster })
-        }
-    };
+    let (catalog, transport) = storage::open(&settings, &state_dir, parts.broker, &id).await?;
     let worker = Worker {
         id,
-        settings: settings.into(),
+        settings: watch::Sender::new(settings.into()),
         ports,
         packages,
         catalog,
@@ -107,9 +88,7 @@ async fn run(worker: Arc<Worker>, listeners: Listeners, logins: Logins) -> anyho
     let failure = worker.stopping.run_until_cancelled(worker.catalog.failure()).await;
     worker.stopping.cancel();
     let drained = supervising.await;
-    if let Transport::Pulsar { claims, .. } = &worker.transport {
-        claims.release_all();
-    }
+    worker.transport.release_shares();
     // Leases are given back by tasks on the connectors' threads.
     worker.policy.providers.close().await;
     threads.shutdown_background();

@@ -49,6 +49,13 @@ impl Transport {
         }
     }
 
+    /// Hands every share on to the other workers.
+    pub fn release_shares(&self) {
+        if let Self::Pulsar { claims, .. } = self {
+            claims.release_all();
+        }
+    }
+
     pub async fn confirm(&self, share: u32) -> bool {
         match self {
             Self::Local { .. } => true,

@@ -6,6 +6,7 @@ use std::time::Duration;
 use penstock_launch::Policy;
 use penstock_runtime::metrics::Exporter;
 use penstock_secrets::AuditLog;
+use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
 use crate::catalog::Catalog;
@@ -17,7 +18,8 @@ use crate::transport::Transport;
 
 pub struct Worker {
     pub id: String,
-    pub settings: Arc<Settings>,
+    /// Replaced when the file is read again.
+    pub settings: watch::Sender<Arc<Settings>>,
     pub ports: Vec<u16>,
     pub packages: Packages,
     pub catalog: Catalog,
@@ -32,9 +34,13 @@ pub struct Worker {
 }
 
 impl Worker {
+    pub fn settings(&self) -> Arc<Settings> {
+        self.settings.borrow().clone()
+    }
+
     /// The metrics of the instances that run here.
     pub fn exporter(&self) -> Exporter {
-        let cluster = self.settings.pulsar_functions_cluster.clone();
+        let cluster = self.settings().pulsar_functions_cluster.clone();
         Exporter::new(self.statuses.instances(), cluster, STALL_AFTER)
     }
 }

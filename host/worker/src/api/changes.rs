@@ -168,7 +168,7 @@ async fn define(
     let (spec, _) = worker.permitted_spec(&definition)?;
     let old = seen.definition.as_deref();
     check_quota(worker, &definition, spec.parallelism)?;
-    if let Some((old, _)) = old.and_then(|old| old.spec(&worker.settings.base_dir).ok()) {
+    if let Some((old, _)) = old.and_then(|old| old.spec(&worker.settings().base_dir).ok()) {
         let name = |spec: &penstock_spec::ConnectorSpec| {
             spec.sink.subscription_name.clone().unwrap_or_else(|| spec.id.to_string())
         };
@@ -201,7 +201,7 @@ fn check_quota(worker: &Worker, definition: &Definition, wanted: u32) -> Result<
     let (tenant, all) = (&definition.id.tenant, worker.catalog.definitions());
     let others = all.iter().filter(|other| other.id.tenant == *tenant && other.id != definition.id);
     let total = others.map(|other| u64::from(other.parallelism)).sum::<u64>() + u64::from(wanted);
-    let limit = worker.settings.tenant(tenant).max_instances;
+    let limit = worker.settings().tenant(tenant).max_instances;
     if total <= limit.into() || wanted <= definition.parallelism {
         return Ok(());
     }
@@ -222,7 +222,7 @@ fn describe(grants: &Grants) -> Vec<String> {
 async fn delete(worker: &Worker, seen: &Row, old: &Definition) -> Result<Applied, Refusal> {
     worker.catalog.replace(&old.id, seen, None, None).await?;
     let mut warnings = Vec::new();
-    if let Ok((spec, _)) = old.spec(&worker.settings.base_dir)
+    if let Ok((spec, _)) = old.spec(&worker.settings().base_dir)
         && let Err(warning) = worker.transport.clean_up(old, &spec).await
     {
         tracing::warn!("{}: {warning}", old.id);

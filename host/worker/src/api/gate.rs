@@ -64,7 +64,7 @@ impl Gate {
         parameters: &Parameters,
         head: &Parts,
     ) -> Result<Call, Refusal> {
-        let settings = &self.worker.settings;
+        let settings = &self.worker.settings();
         let header = |name| head.headers.get(name).and_then(|value| value.to_str().ok());
         // A browser lends any page its saved login, its certificate and its place on the network.
         if head.method != Method::GET && head.headers.contains_key("origin") {

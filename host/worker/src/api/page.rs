@@ -21,7 +21,7 @@ pub async fn render(
 ) -> Markup {
     let mut visible = worker.catalog.definitions();
     visible.retain(|one| {
-        caller.may(&worker.settings, one.kind.into(), &one.id.tenant, &one.id.namespace)
+        caller.may(&worker.settings(), one.kind.into(), &one.id.tenant, &one.id.namespace)
     });
     let mut cards: Vec<_> =
         visible.iter().map(|one| (one, worker.statuses.reports(one, &worker.id))).collect();

@@ -10,6 +10,7 @@ use penstock_bus::{
 };
 use penstock_record::Batch;
 use penstock_spec::{ConnectorSpec, Input, Kind, Pattern, full_topic_name};
+use tokio_util::sync::CancellationToken;
 
 use crate::access::Caller;
 use crate::refusal::Refusal;
@@ -207,6 +208,10 @@ impl Subscriber for NoDeadLetters<Box<dyn Subscriber>> {
 
     fn lag(&self) -> Option<u64> {
         self.0.lag()
+    }
+
+    fn revoked(&self) -> Option<CancellationToken> {
+        self.0.revoked()
     }
 
     async fn close(&mut self) {
