@@ -11,7 +11,7 @@ use magnetar_proto::pb;
 use pb::command_lookup_topic_response::LookupType;
 
 use crate::client::Client;
-use crate::fault::{Fault, FaultKind, unexpected_reply};
+use crate::fault::{Fault, FaultKind};
 use crate::net::{Connection, Pool, Route};
 use crate::service_url::{Address, ServiceUrl};
 use crate::topic::IfMissing;
@@ -46,15 +46,12 @@ impl Client {
         let (mut asked, service) = self.any_broker().await?;
         let mut authoritative = Some(false);
         for _ in 0..MAX_REDIRECTS {
-            let reply = asked.request(|request_id| {
+            let request = |request_id| {
                 command!(Lookup, lookup_topic: pb::CommandLookupTopic {
                     topic: topic.into(), request_id, authoritative, ..Default::default()
                 })
-            });
-            let reply = reply.await?.lookup_topic_response.ok_or_else(unexpected_reply)?;
-            if reply.response() == LookupType::Failed {
-                return Err(Fault::from_broker(reply.error().into(), reply.message()));
-            }
+            };
+            let reply = asked.ask(request, |reply| reply.lookup_topic_response).await?;
             let route = self.route(&reply, service)?;
             if reply.response() == LookupType::Connect {
                 return pool.connect(&self.dialer, &route).await;
@@ -88,16 +85,13 @@ impl Client {
     pub async fn partition_count(&self, topic: &str, if_missing: IfMissing) -> Result<u32, Fault> {
         let create = if_missing == IfMissing::Create;
         let (broker, _) = self.any_broker().await?;
-        let reply = broker.request(|request_id| {
+        let request = |request_id| {
             command!(PartitionedMetadata, partition_metadata: pb::CommandPartitionedTopicMetadata {
                 topic: topic.into(), request_id, metadata_auto_creation_enabled: Some(create),
                 ..Default::default()
             })
-        });
-        let reply = reply.await?.partition_metadata_response.ok_or_else(unexpected_reply)?;
-        if reply.response() == pb::command_partitioned_topic_metadata_response::LookupType::Failed {
-            return Err(Fault::from_broker(reply.error().into(), reply.message()));
-        }
+        };
+        let reply = broker.ask(request, |reply| reply.partition_metadata_response).await?;
         if reply.partitions() > MAX_PARTITIONS {
             let message = format!("it has more partitions than the limit of {MAX_PARTITIONS}");
             return Err(Fault::new(FaultKind::Fatal, message));
@@ -114,12 +108,12 @@ impl Client {
         use pb::command_get_topics_of_namespace::Mode;
         let mode = Some(if persistent { Mode::Persistent } else { Mode::NonPersistent }.into());
         let (broker, _) = self.any_broker().await?;
-        let reply = broker.request(|request_id| {
+        let request = |request_id| {
             command!(GetTopicsOfNamespace, get_topics_of_namespace: pb::CommandGetTopicsOfNamespace {
                 namespace: namespace.into(), request_id, mode, ..Default::default()
             })
-        });
-        Ok(reply.await?.get_topics_of_namespace_response.ok_or_else(unexpected_reply)?.topics)
+        };
+        Ok(broker.ask(request, |reply| reply.get_topics_of_namespace_response).await?.topics)
     }
 
     /// With no version, the latest.
@@ -129,15 +123,14 @@ impl Client {
         version: Option<&Bytes>,
     ) -> Result<Option<pb::Schema>, Fault> {
         let (broker, _) = self.any_broker().await?;
-        let reply = broker.request(|request_id| {
+        let request = |request_id| {
             command!(GetSchema, get_schema: pb::CommandGetSchema {
                 topic: topic.into(), request_id, schema_version: version.cloned()
             })
-        });
-        let reply = reply.await?.get_schema_response.ok_or_else(unexpected_reply)?;
-        match reply.error_code.map(|code| Fault::from_broker(code, reply.error_message())) {
-            Some(fault) if fault.kind != FaultKind::NotFound => Err(fault),
-            _ => Ok(reply.schema),
+        };
+        match broker.ask(request, |reply| reply.get_schema_response).await {
+            Err(fault) if fault.kind == FaultKind::NotFound => Ok(None),
+            outcome => Ok(outcome?.schema),
         }
     }
 }

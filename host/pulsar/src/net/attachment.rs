@@ -6,7 +6,7 @@ use magnetar_proto::pb;
 use tokio::sync::mpsc;
 
 use super::connection::{Connection, ENTRY_OVERHEAD_BYTES, Event, RECEIVE_BUDGET_BYTES};
-use crate::fault::{Fault, FaultKind, unexpected_reply};
+use crate::fault::{Fault, FaultKind};
 use crate::sync::lock;
 use crate::wire::frame::{Frame, command};
 
@@ -34,10 +34,8 @@ impl Attachment {
                 producer_id, request_id, ..Default::default()
             })
         });
-        let reply = this.connection.request(|request_id| {
-            command!(Producer, producer: pb::CommandProducer { producer_id: this.id, request_id, ..command })
-        });
-        let success = reply.await?.producer_success.ok_or_else(unexpected_reply)?;
+        let request = |request_id| command!(Producer, producer: pb::CommandProducer { producer_id: this.id, request_id, ..command });
+        let success = this.connection.ask(request, |reply| reply.producer_success).await?;
         Ok((this, success))
     }
 
@@ -51,10 +49,8 @@ impl Attachment {
                 consumer_id, request_id, ..Default::default()
             })
         });
-        let reply = this.connection.request(|request_id| {
-            command!(Subscribe, subscribe: pb::CommandSubscribe { consumer_id: this.id, request_id, ..command })
-        });
-        reply.await?;
+        let request = |request_id| command!(Subscribe, subscribe: pb::CommandSubscribe { consumer_id: this.id, request_id, ..command });
+        this.connection.ask(request, |reply| reply.success).await?;
         Ok(this)
     }
 

@@ -13,6 +13,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
 use tokio::time::{Instant, timeout};
 
 use super::dial::{Login, auth_response};
+use super::reply;
 use crate::auth::Credentials;
 use crate::fault::{Fault, FaultKind};
 use crate::sync::lock;
@@ -93,7 +94,19 @@ impl Connection {
         self.outgoing.send(frame).await.map_err(|_| self.loss())
     }
 
-    /// Sends the frame made for a request id, and waits for the reply that quotes it.
+    /// A [`request`](Self::request) whose reply must have the part that `part` takes from it.
+    pub async fn ask<T>(
+        &self,
+        frame: impl FnOnce(u64) -> Frame,
+        part: impl FnOnce(pb::BaseCommand) -> Option<T>,
+    ) -> Result<T, Fault> {
+        let reply = self.request(frame).await?;
+        let kind = reply.r#type();
+        part(*reply).ok_or_else(|| reply::misfit(kind))
+    }
+
+    /// Sends the frame made for a request id, and waits for the reply that quotes it. An error in
+    /// any kind of reply is a fault.
     pub async fn request(
         &self,
         frame: impl FnOnce(u64) -> Frame,
@@ -114,10 +127,7 @@ impl Connection {
         };
         let late = |_| Fault::new(FaultKind::Busy, "the broker did not answer in time");
         let reply = timeout(REQUEST_TIMEOUT, round_trip).await.map_err(late)??;
-        match &reply.error {
-            Some(error) => Err(Fault::from_broker(error.error, &error.message)),
-            None => Ok(reply),
-        }
+        reply::failure(&reply).map_or(Ok(reply), Err)
     }
 
     fn loss(&self) -> Fault {

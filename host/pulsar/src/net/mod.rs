@@ -4,6 +4,7 @@ mod attachment;
 mod connection;
 mod dial;
 mod pool;
+mod reply;
 
 pub use attachment::Attachment;
 pub use connection::{Connection, ENTRY_OVERHEAD_BYTES, Event};

@@ -8,7 +8,7 @@ use magnetar_proto::pb::{self, ProducerAccessMode as Mode};
 
 use super::options::{Access, ProducerOptions};
 use crate::client::Client;
-use crate::fault::{Fault, FaultKind, unexpected_reply};
+use crate::fault::{Fault, FaultKind};
 use crate::net::{Attachment, Connection};
 use crate::wire::frame::command;
 use crate::wire::text::key_values;
@@ -98,23 +98,20 @@ impl Registration {
         if let Some((_, version)) = self.versions.iter().find(|(known, _)| known == schema) {
             return Ok(version.clone());
         }
-        let reply = connection.request(|request_id| {
+        let request = |request_id| {
             command!(GetOrCreateSchema, get_or_create_schema: pb::CommandGetOrCreateSchema {
                 topic: self.partition.clone(), request_id, schema: (**schema).clone(), ..Default::default()
             })
-        });
-        let reply = reply.await?.get_or_create_schema_response.ok_or_else(unexpected_reply)?;
-        let version = match reply
-            .error_code
-            .map(|code| Fault::from_broker(code, reply.error_message()))
-        {
-            None => reply.schema_version,
-            Some(fault) if self.can_do_without_schema(&fault) => {
+        };
+        let reply = connection.ask(request, |reply| reply.get_or_create_schema_response).await;
+        let version = match reply {
+            Ok(reply) => reply.schema_version,
+            Err(fault) if self.can_do_without_schema(&fault) => {
                 let Self { partition, .. } = self;
                 tracing::warn!("records go to {partition} without their schema: {}", fault.message);
                 None
             }
-            Some(fault) => return Err(fault),
+            Err(fault) => return Err(fault),
         };
         self.remember(schema.clone(), version.clone());
         Ok(version)
