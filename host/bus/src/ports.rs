@@ -32,14 +32,27 @@ pub struct Instance<'a> {
     pub id: u32,
 }
 
+/// How a source numbers its records.
+#[derive(Clone, Copy)]
+pub struct Sequences<'a> {
+    /// Every record has a partition and a sequence, the same when read again.
+    pub are_stable: bool,
+    /// What [`StateStore::reserve`] gave. Sequences of different lineages have nothing in common.
+    pub lineage: Option<&'a str>,
+}
+
 #[async_trait]
 pub trait Bus: Send + Sync {
-    /// `stable_sequences`: every record has a partition and a sequence, the same when read again.
     async fn publisher(
         &self,
         instance: Instance<'_>,
-        stable_sequences: bool,
+        sequences: Sequences<'_>,
     ) -> Result<Box<dyn Publisher>, BusError>;
+
+    /// Has a sink's records kept from now on, however long it takes to open.
+    async fn keep_input(&self, _sink: Instance<'_>) -> Result<(), BusError> {
+        Ok(())
+    }
 
     /// `wants_fields`: keys and values that have a schema are to arrive as JSON text.
     async fn subscriber(
@@ -137,4 +150,15 @@ pub type StateChange = (String, Option<Vec<u8>>);
 pub trait StateStore: Send {
     /// Returns once all of the changes are safe. A crash keeps all of them or none.
     async fn apply(&mut self, changes: &[StateChange]) -> Result<(), BusError>;
+
+    /// Makes sure that there is a place for changes. It may give the state's lineage: a name that
+    /// it keeps for life, and that no state which starts afresh has again.
+    async fn reserve(&mut self) -> Result<Option<String>, BusError> {
+        Ok(None)
+    }
+
+    /// `false` where the place for changes is made only when it is first needed, and was not yet.
+    fn exists(&self) -> bool {
+        true
+    }
 }

@@ -1,7 +1,7 @@
 //! Holds a run's sources back until its sinks have subscribed.
 //!
-//! A new subscription starts at the end of its topic, and a sink subscribes only once it has opened.
-//! What a source published before that would never reach it.
+//! A new subscription starts at the end of its topic, and a non-persistent topic keeps nothing for a
+//! sink that has not opened. What a source published before would never reach it.
 
 use std::collections::HashSet;
 use std::time::Duration;
@@ -11,7 +11,7 @@ use penstock_spec::ConnectorId;
 use tokio::sync::watch;
 use tokio::time::timeout;
 
-use crate::{Bus, BusError, Instance, Publisher, State, StateStore, Subscriber};
+use crate::{Bus, BusError, Instance, Publisher, Sequences, State, StateStore, Subscriber};
 
 /// A longer wait is logged.
 const USUAL_WAIT: Duration = Duration::from_secs(2);
@@ -32,7 +32,7 @@ impl<B: Bus> Bus for SinksFirst<B> {
     async fn publisher(
         &self,
         instance: Instance<'_>,
-        stable_sequences: bool,
+        sequences: Sequences<'_>,
     ) -> Result<Box<dyn Publisher>, BusError> {
         let mut unsubscribed = self.unsubscribed.subscribe();
         if timeout(USUAL_WAIT, unsubscribed.wait_for(HashSet::is_empty)).await.is_err() {
@@ -40,7 +40,11 @@ impl<B: Bus> Bus for SinksFirst<B> {
             tracing::info!("{name}: waiting until the sinks of this run have subscribed");
         }
         unsubscribed.wait_for(HashSet::is_empty).await.map_err(|_| BusError::Stopped)?;
-        self.bus.publisher(instance, stable_sequences).await
+        self.bus.publisher(instance, sequences).await
+    }
+
+    async fn keep_input(&self, sink: Instance<'_>) -> Result<(), BusError> {
+        self.bus.keep_input(sink).await
     }
 
     async fn subscriber(

@@ -1,6 +1,6 @@
 //! Topics and patterns as a spec has them, checked and spelled out in full.
 
-use penstock_pulsar::{TopicPattern, TopicSelector};
+use penstock_pulsar::{TopicPattern, TopicSelector, split_partition_name};
 use penstock_spec::{Input, Pattern, full_topic_name};
 
 use crate::BusError;
@@ -17,6 +17,15 @@ pub fn topic_name(typed: &str) -> Result<String, BusError> {
 /// Whether a sink's inputs are topics and patterns that can be subscribed to.
 pub fn check_inputs(inputs: &[Input]) -> Result<(), BusError> {
     selectors(inputs).map(drop)
+}
+
+/// Whether one of the inputs is this topic, a partition of it, or a pattern that matches it.
+pub fn reads_topic(inputs: &[Input], topic: &str) -> bool {
+    let topic = split_partition_name(topic).0;
+    selectors(inputs).unwrap_or_default().iter().any(|input| match input {
+        TopicSelector::Topic(own) => split_partition_name(own).0 == topic,
+        pattern => pattern.matches(topic),
+    })
 }
 
 /// One for each input, in their order.

@@ -56,4 +56,9 @@ impl Client {
             discovery_interval,
         })
     }
+
+    /// The connections that all share. Whoever reads through them must not leave entries unread.
+    pub fn shared_pool(&self) -> &Pool {
+        &self.pool
+    }
 }

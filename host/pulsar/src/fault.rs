@@ -2,6 +2,8 @@
 
 use magnetar_proto::pb::ServerError;
 
+const NEEDS_PREFIX: &str = "prefixed by the authentication role, like ";
+
 /// What is to be done about a [`Fault`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FaultKind {
@@ -38,6 +40,32 @@ impl Fault {
         Self { kind, message: message.into() }
     }
 
+    /// What subscriptions' names must start with, if that is why one was refused.
+    pub fn required_prefix(&self) -> Option<&str> {
+        let (_, example) = self.message.split_once(NEEDS_PREFIX)?;
+        example.split_once("xxxx").map(|(prefix, _)| prefix)
+    }
+
+    /// Whether the role may not use the topic at all.
+    pub fn lacks_permission(&self) -> bool {
+        self.message.contains("AuthorizationError") && self.required_prefix().is_none()
+    }
+
+    /// Whether a backlog quota keeps producers out.
+    pub fn is_over_quota(&self) -> bool {
+        self.message.contains("ProducerBlockedQuotaExceeded")
+    }
+
+    /// Whether the subscription has a consumer that this one cannot join.
+    pub fn is_consumer_busy(&self) -> bool {
+        self.message.contains("ConsumerBusy")
+    }
+
+    /// Whether the subscription does not exist, and may not be made by subscribing.
+    pub fn is_subscription_missing(&self) -> bool {
+        self.message.contains("SubscriptionNotFound")
+    }
+
     pub(crate) fn from_broker(code: i32, said: &str) -> Self {
         use ServerError as E;
         let code = E::try_from(code).unwrap_or(E::UnknownError);
@@ -47,6 +75,15 @@ impl Fault {
                 .iter()
                 .any(|text| said.contains(text));
         let (kind, meaning) = match code {
+            _ if said.contains(NEEDS_PREFIX) => (
+                FaultKind::Refused,
+                "the namespace's subscription mode is Prefix, so a subscription's name must start \
+                 with the role",
+            ),
+            // Someone is asking whether the subscription exists.
+            _ if said.contains("NonDurable subscription with the same name") => {
+                (FaultKind::Busy, "the broker cannot do it now")
+            }
             E::AuthenticationError => (FaultKind::Login, "the broker refused the credentials"),
             E::AuthorizationError => (
                 FaultKind::Refused,
@@ -59,9 +96,11 @@ impl Fault {
             E::TopicNotFound => {
                 (FaultKind::NotFound, "it does not exist; create it or name another")
             }
-            E::SubscriptionNotFound => {
-                (FaultKind::Refused, "the subscription must be created first")
-            }
+            E::SubscriptionNotFound => (
+                FaultKind::Refused,
+                "the subscription does not exist; make it with `pulsar-admin topics \
+                 create-subscription`",
+            ),
             E::NotAllowedError | E::InvalidTopicName | E::UnsupportedVersionError => {
                 (FaultKind::Refused, "the broker does not allow it")
             }

@@ -8,7 +8,6 @@
 //! cannot help:
 //!
 //! - [`Producer`] publishes to any topics, and picks each record's partition.
-//! - [`PartitionProducer`] publishes to one partition, perhaps as its only writer.
 //! - [`Consumer`] receives from topics and patterns through one subscription.
 //!
 //! These make one attempt, and give a [`Fault`]. The caller composes them into a step that is safe
@@ -17,6 +16,7 @@
 //! - [`Client::partition_count`] and [`TopicSelector::partitions`] look topics up.
 //! - [`SubscriptionHandle`] makes, inspects, moves and removes a subscription.
 //! - [`Reader`] reads one partition from a position, and leaves no subscription behind.
+//! - [`Writer`] writes to one partition, perhaps as its only writer.
 
 #![warn(missing_docs)]
 
@@ -26,6 +26,7 @@ mod consume;
 mod error;
 mod fault;
 mod key_hash;
+mod lease;
 mod lookup;
 mod net;
 mod produce;
@@ -38,6 +39,7 @@ mod subscription;
 mod sync;
 mod topic;
 mod wire;
+mod writer;
 
 pub use auth::{Authentication, OAuth2, OAuth2Key, TokenReader};
 pub use client::{Client, ClientOptions};
@@ -47,11 +49,9 @@ pub use consume::{
 pub use error::Error;
 pub use fault::{Fault, FaultKind};
 pub use key_hash::KeyHash;
+pub use lease::{Lease, Moment};
 pub use net::Pool;
-pub use produce::{
-    Access, Batching, Compression, Confirmations, PartitionProducer, Producer, ProducerOptions,
-    SendRequest,
-};
+pub use produce::{Batching, Compression, Confirmations, Producer, ProducerOptions, SendRequest};
 pub use reader::{Message, Reader, ReaderOptions};
 pub use retry::Retry;
 pub use schema::SchemaInfo;
@@ -62,3 +62,4 @@ pub use subscription::{
 };
 pub use topic::{IfMissing, partition_name, split_partition_name};
 pub use wire::EntryId;
+pub use writer::{Access, Writer};

@@ -71,7 +71,13 @@ impl ConnectorInstance {
         place: Instance<'_>,
         shutdown: &Shutdown,
     ) -> Result<(), RunError> {
-        let Some(stored) = shutdown.drain.run_until_cancelled(bus.state(place)).await else {
+        let connecting = async {
+            if self.kind() == Kind::Sink {
+                bus.keep_input(place).await?;
+            }
+            bus.state(place).await
+        };
+        let Some(stored) = shutdown.drain.run_until_cancelled(connecting).await else {
             return Ok(());
         };
         let (stored, store) = stored?;

@@ -207,7 +207,11 @@ struct ChannelOrigin(ScriptedSystem, Arc<Batch>, oneshot::Sender<()>);
 
 #[async_trait]
 impl Bus for ChannelBus {
-    async fn publisher(&self, _: Instance<'_>, _: bool) -> Result<Box<dyn Publisher>, BusError> {
+    async fn publisher(
+        &self,
+        _: Instance<'_>,
+        _: Sequences<'_>,
+    ) -> Result<Box<dyn Publisher>, BusError> {
         Ok(Box::new(self.0.lock().unwrap().take().unwrap()))
     }
 

@@ -17,6 +17,8 @@ pub struct InstanceState(Mutex<Stored>);
 struct Stored {
     values: State,
     size: usize,
+    /// The connector has looked at its state, so it means to keep some.
+    is_used: bool,
     store: Box<dyn StateStore>,
 }
 
@@ -33,12 +35,23 @@ pub fn size_of_changes(changes: &[StateChange]) -> usize {
 impl InstanceState {
     pub fn new(values: State, store: Box<dyn StateStore>) -> Self {
         let size = values.iter().map(|(key, value)| stored_size(key, Some(value))).sum();
-        Self(Mutex::new(Stored { values, size, store }))
+        Self(Mutex::new(Stored { values, size, is_used: false, store }))
+    }
+
+    /// Whether the connector has shown that it keeps state.
+    pub async fn is_used(&self) -> bool {
+        let stored = self.0.lock().await;
+        stored.is_used || !stored.values.is_empty()
+    }
+
+    /// Makes sure that there is a place for changes. Gives the state's lineage.
+    pub async fn reserve(&self) -> Result<Option<String>, BusError> {
+        self.0.lock().await.store.reserve().await
     }
 
     /// Stores all of the changes or none, and says whether they changed anything.
     pub async fn commit(&self, changes: Vec<StateChange>) -> Result<bool, BusError> {
-        let Stored { values, size, store } = &mut *self.0.lock().await;
+        let Stored { values, size, store, .. } = &mut *self.0.lock().await;
         let latest: BTreeMap<_, _> = changes.into_iter().collect();
         let changes: Vec<_> =
             latest.into_iter().filter(|(k, v)| values.get(k) != v.as_ref()).collect();
@@ -67,11 +80,14 @@ impl InstanceState {
 #[async_trait]
 impl GuestState for InstanceState {
     async fn get(&self, key: &str) -> Option<Vec<u8>> {
-        self.0.lock().await.values.get(key).cloned()
+        let mut stored = self.0.lock().await;
+        stored.is_used = true;
+        stored.values.get(key).cloned()
     }
 
     async fn keys(&self, prefix: &str) -> Vec<String> {
-        let stored = self.0.lock().await;
+        let mut stored = self.0.lock().await;
+        stored.is_used = true;
         let keys = stored.values.range::<str, _>((Bound::Included(prefix), Bound::Unbounded));
         keys.map(|(key, _)| key).take_while(|key| key.starts_with(prefix)).cloned().collect()
     }

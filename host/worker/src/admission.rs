@@ -71,6 +71,10 @@ impl Worker {
         Ok(Admitted { prepared, typed_grants, warnings, _component: component })
     }
 
+    pub fn still_admits(&self, _: &Definition, _: &Admitted) -> bool {
+        true
+    } // MERGE
+
     /// The operator's policy, narrowed to what one tenant may have.
     fn tenant_policy(&self, tenant: &str) -> Policy {
         let (allowed, mut policy) = (self.settings().tenant(tenant).clone(), self.policy.clone());

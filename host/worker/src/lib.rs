@@ -7,10 +7,13 @@
 mod access;
 mod admission;
 mod api;
+pub mod backup;
 mod catalog;
 pub mod client;
 mod components;
+mod disk;
 mod document;
+mod holds;
 mod login;
 mod packages;
 mod policy;

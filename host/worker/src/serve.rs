@@ -16,6 +16,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::api::{self, Listeners};
 use crate::components::Components;
+use crate::disk::Disk;
 use crate::login::Logins;
 use crate::packages::Packages;
 use crate::settings::Settings;
@@ -64,6 +65,7 @@ pub async fn serve(
         components: Components::new(parts.loader),
         transport,
         statuses: Statuses::default(),
+        disk: Disk::new(state_dir),
         policy: parts.policy,
         audit: parts.audit,
         drain_timeout: parts.drain_timeout,

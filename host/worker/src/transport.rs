@@ -4,16 +4,17 @@ use std::time::Duration;
 
 use penstock_bus::Bus;
 use penstock_bus::local::DynamicJoin;
-use penstock_bus::pulsar::{Claims, Cluster, SHARES};
-use penstock_spec::{ConnectorSpec, Kind, read_bool, scalar_text};
+use penstock_bus::pulsar::{Claims, Cluster, Lease, SHARES};
+use penstock_spec::ConnectorSpec;
 use tokio::sync::watch;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
-use crate::catalog::Definition;
+use crate::catalog::{Catalog, Definition};
+use crate::holds::{Hold, Holds, instance_name};
 use crate::refusal::Refusal;
 
-const BROKER_TIME: Duration = Duration::from_secs(30);
+pub const BROKER_TIME: Duration = Duration::from_secs(30);
 
 pub enum Transport {
     /// With no broker every share is this worker's, for good.
@@ -24,11 +25,12 @@ pub enum Transport {
     Pulsar {
         cluster: Cluster,
         claims: Claims,
+        holds: Holds,
     },
 }
 
 /// A connector's instances take neighbouring shares, so that they spread over the workers.
-pub fn share(definition: &Definition, instance: u32) -> u32 {
+fn share(definition: &Definition, instance: u32) -> u32 {
     let first = definition.uid.get(..2).and_then(|digits| u32::from_str_radix(digits, 16).ok());
     (first.unwrap_or(0) + instance) % SHARES
 }
@@ -56,11 +58,18 @@ impl Transport {
         }
     }
 
-    pub async fn confirm(&self, share: u32) -> bool {
-        match self {
-            Self::Local { .. } => true,
-            Self::Pulsar { claims, .. } => claims.confirm(share).await,
+    /// Waits until no other worker runs the instance. With no broker there is none.
+    pub async fn hold(
+        &self,
+        catalog: &Catalog,
+        definition: &Definition,
+        instance: u32,
+    ) -> anyhow::Result<Option<Hold>> {
+        let Self::Pulsar { cluster, claims, holds } = self else { return Ok(None) };
+        while !claims.confirm(share(definition, instance)).await {
+            tokio::time::sleep(Duration::from_secs(1)).await;
         }
+        holds.take(catalog, cluster, &instance_name(&definition.id, instance)).await.map(Some)
     }
 
     pub async fn is_connected(&self) -> bool {
@@ -70,38 +79,26 @@ impl Transport {
         }
     }
 
-    pub fn bus(&self, definition: &Definition, draining: CancellationToken) -> Box<dyn Bus> {
+    pub fn bus(
+        &self,
+        definition: &Definition,
+        draining: CancellationToken,
+        lease: Lease,
+    ) -> Box<dyn Bus> {
         match self {
             Self::Local { join, .. } => join.bus(&definition.uid, draining),
-            Self::Pulsar { cluster, .. } => Box::new(cluster.bus(&definition.uid)),
+            Self::Pulsar { cluster, .. } => Box::new(cluster.bus(&definition.uid, lease)),
         }
     }
 
     /// Has the broker keep a sink's records from now on, however long it takes to start.
     pub async fn subscribe(&self, sink: &ConnectorSpec) -> Result<(), Refusal> {
         let Self::Pulsar { cluster, .. } = self else { return Ok(()) };
+        if sink.sink.inputs.is_empty() {
+            return Ok(());
+        }
         let late =
             |_| Refusal::unavailable("the broker did not make the subscription in time; try again");
-        Ok(timeout(BROKER_TIME, cluster.subscribe(sink)).await.map_err(late)??)
-    }
-
-    /// Has the broker let go of what a deleted connector kept there. Says what was left.
-    pub async fn clean_up(&self, deleted: &Definition, spec: &ConnectorSpec) -> Result<(), String> {
-        let Self::Pulsar { cluster, .. } = self else { return Ok(()) };
-        let choice = deleted.document.get("cleanupSubscription").and_then(scalar_text);
-        let keeps_subscription = choice.is_some_and(|text| read_bool(&text) != Some(true));
-        let work = async {
-            if deleted.kind == Kind::Sink && !keeps_subscription {
-                cluster.unsubscribe(spec).await?;
-            }
-            cluster.remove_checkpoints(&deleted.uid, deleted.parallelism).await
-        };
-        let outcome =
-            timeout(BROKER_TIME, work).await.map(|done| done.map_err(|error| error.to_string()));
-        let outcome = outcome
-            .unwrap_or_else(|_| Err("they are still in use, or the broker does not answer".into()));
-        outcome.map_err(|cause| {
-            format!("its subscriptions or checkpoints are left on the broker: {cause}")
-        })
+        Ok(timeout(BROKER_TIME, cluster.subscriptions(sink).make()).await.map_err(late)??)
     }
 }

@@ -11,6 +11,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::catalog::Catalog;
 use crate::components::Components;
+use crate::disk::Disk;
 use crate::packages::Packages;
 use crate::settings::Settings;
 use crate::status::{STALL_AFTER, Statuses};
@@ -26,6 +27,7 @@ pub struct Worker {
     pub components: Components,
     pub transport: Transport,
     pub statuses: Statuses,
+    pub disk: Disk,
     /// What each tenant's policy narrows.
     pub policy: Policy,
     pub audit: AuditLog,

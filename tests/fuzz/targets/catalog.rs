@@ -9,17 +9,12 @@ mod entry;
 mod rows;
 mod spoil;
 
+use std::num::NonZeroU64;
 use std::sync::LazyLock;
 
 use spoil::spoil;
 
-// What the modules take from the worker and the bus.
-extern crate self as penstock_bus;
-
-mod pulsar {
-    pub struct Position;
-}
-
+// What the modules take from the worker.
 #[derive(Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 struct Definition(String);
 
@@ -33,11 +28,11 @@ static KEY: LazyLock<entry::Key> = LazyLock::new(|| {
     entry::Key::read_or_make(&tempfile::tempdir().unwrap().path().join("key")).unwrap()
 });
 
-type Input<'a> = (String, u64, Option<String>, Vec<(u16, u8)>, &'a [u8]);
+type Input<'a> = (String, NonZeroU64, Option<String>, Vec<(u16, u8)>, &'a [u8]);
 
 libfuzzer_sys::fuzz_target!(|input: Input<'_>| {
     let (name, revision, definition, damage, stranger) = input;
-    let definition = definition.map(Definition);
+    let (revision, definition) = (revision.get(), definition.map(Definition));
     let entry = KEY.seal(name.clone(), revision, definition.as_ref()).unwrap();
     let stored = serde_json::to_vec(&entry).unwrap();
     let mut forged = stored.clone();

@@ -23,10 +23,11 @@ enum Input<'a> {
 
 libfuzzer_sys::fuzz_target!(|input: Input<'_>| match input {
     Input::Checkpoint { state, damage } => {
-        let mut message = format::encode(true, state.iter().map(|(key, value)| (key, Some(value))));
+        let snapshot = format::Snapshot { state, ..Default::default() };
+        let mut message = snapshot.encode();
         let mut replayed = None;
         format::replay(&mut replayed, &message).unwrap();
-        assert_eq!(replayed, Some(state));
+        assert_eq!(replayed, Some(snapshot));
         spoil(&mut message, &damage);
         let _ = format::replay(&mut replayed, &message);
     }

@@ -4,8 +4,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use async_trait::async_trait;
 use penstock_bus::{
-    Bus, BusError, DeadLetter, Delivery, Instance, Origin, Publisher, Receipt, State, StateChange,
-    StateStore, Subscriber,
+    Bus, BusError, DeadLetter, Delivery, Instance, Origin, Publisher, Receipt, Sequences, State,
+    StateChange, StateStore, Subscriber,
 };
 use penstock_record::Batch;
 use tokio::sync::{mpsc, oneshot};
@@ -80,7 +80,11 @@ impl TestBus {
 
 #[async_trait]
 impl Bus for TestBus {
-    async fn publisher(&self, _: Instance<'_>, _: bool) -> Result<Box<dyn Publisher>, BusError> {
+    async fn publisher(
+        &self,
+        _: Instance<'_>,
+        _: Sequences<'_>,
+    ) -> Result<Box<dyn Publisher>, BusError> {
         Ok(self.connect().await)
     }
 

@@ -13,7 +13,7 @@ use super::format::Format;
 use super::join::Join;
 use super::stdin::Stdin;
 use super::stdout::Stdout;
-use crate::{Bus, BusError, Instance, Publisher, State, StateStore, Subscriber};
+use crate::{Bus, BusError, Instance, Publisher, Sequences, State, StateStore, Subscriber};
 
 pub struct LocalOptions<'a> {
     pub sources: Vec<&'a ConnectorSpec>,
@@ -62,7 +62,7 @@ impl Bus for LocalBus {
     async fn publisher(
         &self,
         source: Instance<'_>,
-        _: bool,
+        _: Sequences<'_>,
     ) -> Result<Box<dyn Publisher>, BusError> {
         match &self.mode {
             Mode::Stdout(stdout) => Ok(Box::new(stdout.clone())),

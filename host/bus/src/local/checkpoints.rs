@@ -1,25 +1,24 @@
 //! Connector state under `--state-dir`, in one redb file.
 
-use std::fs::{DirBuilder, File};
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
-use std::path::{Path, PathBuf};
+use std::collections::BTreeSet;
+use std::path::Path;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use redb::{Database, ReadableDatabase, ReadableTable, TableDefinition};
+use redb::{Database, ReadableDatabase, ReadableTable, TableDefinition, WriteTransaction};
 
 use super::blocking::blocking;
+use super::database::DatabaseFile;
 use crate::{BusError, State, StateChange, StateStore};
 
-const FILE_NAME: &str = "checkpoints.redb";
+pub const FILE_NAME: &str = "checkpoints.redb";
 const FORMAT_VERSION: u32 = 1;
-const META: TableDefinition<&str, u32> = TableDefinition::new("meta");
 /// The key is `tenant/namespace/name/instance` and the connector's own key.
 const STATE: TableDefinition<(&str, &str), &[u8]> = TableDefinition::new("state");
 
 /// With no file, stores nothing.
 #[derive(Clone)]
-pub struct Checkpoints(Option<Arc<(Database, PathBuf)>>);
+pub struct Checkpoints(Option<Arc<DatabaseFile>>);
 
 impl Checkpoints {
     pub fn open(dir: Option<&Path>) -> Result<Self, BusError> {
@@ -27,21 +26,25 @@ impl Checkpoints {
         let path = dir.join(FILE_NAME);
         let refusal =
             |cause: String| BusError::Misconfigured(format!("{}: {cause}", path.display()));
-        let (database, version) = open_file(dir, &path).map_err(|error| match error {
-            redb::Error::DatabaseAlreadyOpen => {
-                refusal("another run is using it; give each run its own --state-dir".into())
-            }
-            redb::Error::Io(error) if error.kind() != std::io::ErrorKind::InvalidData => {
-                refusal(error.to_string())
-            }
-            other => refusal(format!(
-                "it is damaged ({other}); restore it, or remove it to start from the beginning"
-            )),
-        })?;
+        let make_table = |tables: &WriteTransaction| Ok(tables.open_table(STATE).map(drop)?);
+        let file = DatabaseFile::open(path.clone(), FORMAT_VERSION, make_table).map_err(
+            |error| match error {
+                redb::Error::DatabaseAlreadyOpen => {
+                    refusal("another run is using it; give each run its own --state-dir".into())
+                }
+                redb::Error::Io(error) if error.kind() != std::io::ErrorKind::InvalidData => {
+                    refusal(error.to_string())
+                }
+                other => refusal(format!(
+                    "it is damaged ({other}); restore it, or remove it to start from the beginning"
+                )),
+            },
+        )?;
+        let version = file.version;
         if version > FORMAT_VERSION {
             return Err(refusal(format!("it has format {version}, which needs a newer Penstock")));
         }
-        Ok(Self(Some(Arc::new((database, path)))))
+        Ok(Self(Some(Arc::new(file))))
     }
 
     pub fn load(&self, scope: String) -> Result<(State, Box<dyn StateStore>), BusError> {
@@ -61,11 +64,25 @@ impl Checkpoints {
         Ok((state, Box::new(ScopedStore { file: self.clone(), scope })))
     }
 
+    /// Every scope that starts with `prefix` and has any state.
+    pub fn scopes(&self, prefix: &str) -> Result<BTreeSet<String>, BusError> {
+        self.with(|database| {
+            let (table, end) = (database.begin_read()?.open_table(STATE)?, past(prefix));
+            let rows = table.range((prefix, "")..(end.as_str(), ""))?;
+            rows.map(|row| Ok(row?.0.value().0.to_owned())).collect()
+        })
+    }
+
+    /// After a fault, fails until the file can be written again.
+    pub fn check(&self) -> Result<(), BusError> {
+        self.0.as_deref().map_or(Ok(()), |file| named(file, file.check().map(drop)))
+    }
+
     /// Removes the state of every scope that starts with `prefix`.
     pub fn remove(&self, prefix: &str) -> Result<(), BusError> {
         self.with(|database| {
             let transaction = database.begin_write()?;
-            let end = format!("{prefix}{}", char::MAX);
+            let end = past(prefix);
             transaction
                 .open_table(STATE)?
                 .retain_in((prefix, "")..(end.as_str(), ""), |_, _| false)?;
@@ -77,34 +94,16 @@ impl Checkpoints {
         &self,
         work: impl FnOnce(&Database) -> Result<T, redb::Error>,
     ) -> Result<T, BusError> {
-        let Some((database, path)) = self.0.as_deref() else { return Ok(T::default()) };
-        work(database).map_err(|error| BusError::Failed(format!("{}: {error}", path.display())))
+        self.0.as_deref().map_or(Ok(T::default()), |file| named(file, file.with(work)))
     }
 }
 
-fn open_file(dir: &Path, path: &Path) -> Result<(Database, u32), redb::Error> {
-    if !path.try_exists()? {
-        create_file(dir, path)?;
-    }
-    let mut builder = Database::builder();
-    let database = builder.set_cache_size(1 << 20).set_check_integrity_on_open(true).open(path)?;
-    let version = database.begin_read()?.open_table(META)?.get("version")?.map(|v| v.value());
-    Ok((database, version.ok_or_else(|| redb::Error::Corrupted("it has no version".into()))?))
+fn named<T>(file: &DatabaseFile, outcome: Result<T, redb::Error>) -> Result<T, BusError> {
+    outcome.map_err(|error| BusError::Failed(format!("{}: {error}", file.path.display())))
 }
 
-/// Made under another name, so that a crash now does not look like damage later.
-fn create_file(dir: &Path, path: &Path) -> Result<(), redb::Error> {
-    DirBuilder::new().recursive(true).mode(0o700).create(dir)?;
-    let draft = dir.join(format!(".{FILE_NAME}.{}", std::process::id()));
-    File::options().write(true).create(true).truncate(true).mode(0o600).open(&draft)?;
-    let database = Database::create(&draft)?;
-    let transaction = database.begin_write()?;
-    transaction.open_table(META)?.insert("version", FORMAT_VERSION)?;
-    transaction.open_table(STATE)?;
-    transaction.commit()?;
-    drop(database);
-    std::fs::rename(&draft, path)?;
-    Ok(File::open(dir)?.sync_all()?)
+fn past(prefix: &str) -> String {
+    format!("{prefix}{}", char::MAX)
 }
 
 struct ScopedStore {

@@ -20,7 +20,9 @@ use super::dead_letters::DeadLetterFile;
 use super::error::not_in_run;
 use super::sink_queue::{Confirmation, QueueSubscriber, SinkQueue};
 use crate::topics::selectors;
-use crate::{Bus, BusError, Instance, Publisher, Receipt, State, StateStore, Subscriber};
+use crate::{
+    Bus, BusError, Instance, Publisher, Receipt, Sequences, State, StateStore, Subscriber,
+};
 
 const MAX_CACHED_ROUTES: usize = 1024;
 /// How often a source that is stopping checks that its sinks still run.
@@ -31,7 +33,8 @@ type Sinks = HashMap<ConnectorId, (Vec<TopicSelector>, Arc<SinkQueue>)>;
 #[derive(Clone)]
 pub struct DynamicJoin {
     sinks: watch::Sender<Sinks>,
-    checkpoints: Checkpoints,
+    /// An instance's scope is `OWNER/INSTANCE`.
+    pub checkpoints: Checkpoints,
     dead_letter_dir: PathBuf,
 }
 
@@ -49,12 +52,12 @@ impl DynamicJoin {
         let inputs = selectors(&sink.sink.inputs)?;
         let dir = self.dead_letter_dir.join(&sink.id.tenant).join(&sink.id.namespace);
         let made = DirBuilder::new().recursive(true).mode(0o700).create(&dir);
-        made.map_err(|error| BusError::Failed(format!("cannot make {}: {error}", dir.display())))?;
+        // Declared even so, or its records would pass it by.
         self.sinks.send_modify(|sinks| {
             let new = || (Vec::new(), SinkQueue::new(DeadLetterFile::new(&dir, &sink.id)));
             sinks.entry(sink.id.clone()).or_insert_with(new).0 = inputs;
         });
-        Ok(())
+        made.map_err(|error| BusError::Failed(format!("cannot make {}: {error}", dir.display())))
     }
 
     /// A source whose records still waited for the sink fails, and so reads them again.
@@ -85,7 +88,7 @@ impl Bus for ConnectorBus {
     async fn publisher(
         &self,
         source: Instance<'_>,
-        _: bool,
+        _: Sequences<'_>,
     ) -> Result<Box<dyn Publisher>, BusError> {
         Ok(Box::new(TopicPublisher {
             id: source.spec.id.clone(),

@@ -3,6 +3,7 @@
 mod blocking;
 mod bus;
 mod checkpoints;
+mod database;
 mod dead_letters;
 mod delivery;
 mod dynamic_join;
@@ -15,5 +16,7 @@ mod stdin;
 mod stdout;
 
 pub use bus::{LocalBus, LocalOptions};
+pub use checkpoints::{Checkpoints, FILE_NAME as CHECKPOINTS_FILE};
+pub use database::DatabaseFile;
 pub use dynamic_join::DynamicJoin;
 pub use format::Format;

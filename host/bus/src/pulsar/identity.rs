@@ -1,7 +1,7 @@
 //! How a connector is known to the broker.
 
-use penstock_pulsar::{InitialPosition, SubscriptionOptions};
-use penstock_spec::{ConnectorSpec, SubscriptionPosition};
+use penstock_pulsar::{InitialPosition, SubscriptionOptions, SubscriptionType};
+use penstock_spec::{ConnectorSpec, Ordering, SubscriptionPosition};
 
 use crate::Instance;
 
@@ -30,5 +30,13 @@ pub fn subscription_of(sink: &ConnectorSpec) -> SubscriptionOptions {
             SubscriptionPosition::Earliest => InitialPosition::Earliest,
         },
         ..SubscriptionOptions::default()
+    }
+}
+
+pub fn subscription_type(sink: &ConnectorSpec) -> SubscriptionType {
+    match sink.sink.ordering {
+        Ordering::Unordered => SubscriptionType::Shared,
+        Ordering::PerKey => SubscriptionType::KeyShared,
+        Ordering::Total => SubscriptionType::Failover,
     }
 }

@@ -5,15 +5,21 @@ mod cluster;
 mod dead_letters;
 mod error;
 mod identity;
+mod kept;
+mod prefix;
 mod publisher;
 mod state;
 mod subscriber;
+mod subscriptions;
 
 pub use bus::PulsarBus;
-pub use cluster::{Appender, Claims, Cluster, Position, Reader, SHARES};
+pub use cluster::{Claims, Cluster, Log, LogReader, NoticeReader, Notices, SHARES};
+pub use kept::{REFRESH_INTERVAL, Stored};
 pub use penstock_pulsar::{
-    Authentication, ClientOptions, KeyHash, OAuth2, OAuth2Key, ServiceUrl, TokenReader,
+    Authentication, ClientOptions, EntryId as Position, KeyHash, Lease, Moment, OAuth2, OAuth2Key,
+    ServiceUrl, TokenReader,
 };
 pub use state::is_state_topic;
+pub use subscriptions::Subscriptions;
 
-pub use crate::topics::check_inputs;
+pub use crate::topics::{check_inputs, reads_topic};

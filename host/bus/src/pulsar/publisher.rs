@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use penstock_pulsar::{
-    Batching, Client, Compression, Confirmations, Producer, ProducerOptions, SchemaInfo,
+    Batching, Client, Compression, Confirmations, Lease, Producer, ProducerOptions, SchemaInfo,
     SendRequest,
 };
 use penstock_record::{Batch, Encoding, Entry, Record, Schema};
@@ -13,7 +13,7 @@ use penstock_spec::Guarantee;
 
 use super::identity::{labels, unique_name};
 use crate::topics::topic_name;
-use crate::{BusError, Instance, Publisher, Receipt};
+use crate::{BusError, Instance, Publisher, Receipt, Sequences};
 
 const MAX_CACHED_SCHEMAS: usize = 256;
 
@@ -29,7 +29,8 @@ impl SourcePublisher {
     pub async fn open(
         client: Arc<Client>,
         instance: Instance<'_>,
-        stable_sequences: bool,
+        Sequences { are_stable: stable_sequences, lineage }: Sequences<'_>,
+        lease: Option<Lease>,
     ) -> Result<Self, BusError> {
         let (spec, source) = (instance.spec, &instance.spec.source);
         let wants_once = spec.guarantee == Guarantee::EffectivelyOnce;
@@ -40,8 +41,13 @@ impl SourcePublisher {
             );
         }
         let deduplicates = wants_once && stable_sequences;
-        let options = producer_options(instance, deduplicates);
-        let name = if deduplicates { spec.id.to_string() } else { unique_name(instance) };
+        let options = ProducerOptions { lease, ..producer_options(instance, deduplicates) };
+        // Under the same name, the records of a fresh start would be dropped as repeats.
+        let name = match lineage.filter(|lineage| !lineage.is_empty()) {
+            _ if !deduplicates => unique_name(instance),
+            Some(lineage) => format!("{}/{lineage}", spec.id),
+            None => spec.id.to_string(),
+        };
         let default_schema = source.schema_type.as_deref().map(schema_of_type).transpose()?;
         let mut producer = Producer::new(client, name, options);
         let topic = source.topic.as_deref().map(topic_name).transpose()?;

@@ -7,6 +7,7 @@ use clap::{Args, ValueEnum};
 use penstock_bus::pulsar::KeyHash;
 use penstock_launch::broker::BrokerOptions;
 use penstock_launch::positive_duration as positive;
+use penstock_spec::ConnectorId;
 
 /// Whatever can hold a credential is plain text here, because clap quotes a value that it refuses.
 #[derive(Args, Clone)]
@@ -86,9 +87,24 @@ pub struct BrokerFlags {
     #[arg(long, value_name = "DURATION", value_parser = positive)]
     discovery_interval: Option<Duration>,
 
+    /// Keep checkpoints, and a worker's definitions, in this namespace, apart from the data's policies
+    #[arg(long, value_name = "TENANT/NAMESPACE", value_parser = namespace)]
+    state_namespace: Option<String>,
+
     /// A local run has a broker whether or not it names one.
     #[arg(skip)]
     pub is_required: bool,
+}
+
+fn namespace(typed: &str) -> Result<String, String> {
+    match typed.split('/').collect::<Vec<_>>()[..] {
+        [tenant, name]
+            if [tenant, name].iter().all(|part| ConnectorId::check_part(part).is_ok()) =>
+        {
+            Ok(typed.into())
+        }
+        _ => Err("write TENANT/NAMESPACE".into()),
+    }
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -122,6 +138,7 @@ impl From<BrokerFlags> for BrokerOptions {
                 Hash::JavaString => KeyHash::JavaString,
             }),
             discovery_interval: flags.discovery_interval,
+            state_namespace: flags.state_namespace,
             is_required: flags.is_required,
         }
     }

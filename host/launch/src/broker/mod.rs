@@ -68,13 +68,14 @@ pub(crate) async fn bus(
             token.map_err(|error| format!("{error:#}"))
         }));
     }
-    Ok(Some(PulsarBus::new(ClientOptions {
+    let options = ClientOptions {
         url,
         tls,
         authentication,
         key_hash: flags.key_hash.unwrap_or(KeyHash::Murmur3),
         discovery_interval: flags.discovery_interval.unwrap_or(DISCOVERY_INTERVAL),
-    })?))
+    };
+    Ok(Some(PulsarBus::new(options, flags.state_namespace)?))
 }
 
 /// The files that hold the credentials for the broker, as far as the flags name them.

@@ -25,6 +25,7 @@ pub struct BrokerOptions {
     pub tls_allow_insecure: Option<bool>,
     pub key_hash: Option<KeyHash>,
     pub discovery_interval: Option<Duration>,
+    pub state_namespace: Option<String>,
     /// A local run has a broker whether or not it names one.
     pub is_required: bool,
 }

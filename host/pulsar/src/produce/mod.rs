@@ -10,6 +10,5 @@ mod registration;
 mod sender;
 
 pub use confirmation::Confirmations;
-pub use options::{Access, Batching, Compression, ProducerOptions};
-pub use partition::PartitionProducer;
+pub use options::{Batching, Compression, ProducerOptions};
 pub use producer::{Producer, SendRequest};

@@ -2,7 +2,9 @@
 
 use magnetar_proto::pb::CompressionType as Codec;
 
-/// By default a producer shares its topic, and sends batches that are compressed by LZ4.
+use crate::lease::Lease;
+
+/// By default a producer sends batches that are compressed by LZ4.
 #[derive(Clone, Default)]
 pub struct ProducerOptions {
     /// Applied to each entry.
@@ -16,26 +18,14 @@ pub struct ProducerOptions {
     pub uses_record_sequences: bool,
     /// Under `uses_record_sequences`, is told a partition's name if its broker does not deduplicate.
     pub on_deduplication_off: Option<fn(&str)>,
-    /// Whether others may write to the topic too.
-    pub access: Access,
+    /// Nothing is sent while it has run out.
+    pub lease: Option<Lease>,
     /// Shown in the topic's statistics.
     pub properties: Vec<(String, String)>,
     /// Made along with the producer, so that the topic keeps what it is sent.
     pub initial_subscription: Option<String>,
     /// Records whose schema the topic refuses are sent without it.
     pub may_drop_schema: bool,
-}
-
-/// A producer's claim on its topic.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Access {
-    /// Any number of producers may write.
-    #[default]
-    Shared,
-    /// Exclusive, and fences off whoever held the topic.
-    TakeOver,
-    /// Exclusive, and fails if anyone has held the topic before.
-    FirstEver,
 }
 
 /// An entry holds the records that are ready when it is sent. None waits for a timer.
@@ -49,12 +39,6 @@ pub struct Batching {
     pub max_messages: Option<u32>,
     /// For an entry, before compression. `None` and zero stand for 256 KiB.
     pub max_bytes: Option<u32>,
-}
-
-impl Batching {
-    /// One message an entry.
-    pub const DISABLED: Self =
-        Self { disabled: true, by_key: false, max_messages: None, max_bytes: None };
 }
 
 /// Pulsar's codecs.

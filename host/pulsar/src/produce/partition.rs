@@ -15,7 +15,6 @@ use super::options::ProducerOptions;
 use super::sender::Sender;
 use crate::client::Client;
 use crate::error::Error;
-use crate::wire::EntryId;
 
 /// The caller bounds the bytes under way. This only bounds the count.
 const QUEUED_JOBS: usize = 4096;
@@ -30,11 +29,6 @@ pub struct PartitionProducer {
 }
 
 impl PartitionProducer {
-    /// It connects at the first `send` or `flush`. A broker deduplicates by `name`.
-    pub fn new(client: Arc<Client>, partition: &str, name: &str, options: ProducerOptions) -> Self {
-        Self::start(client, partition, name, Arc::new(options), false)
-    }
-
     /// `checks_deduplication`: report it if the broker turns out not to deduplicate.
     pub(super) fn start(
         client: Arc<Client>,
@@ -44,19 +38,18 @@ impl PartitionProducer {
         checks_deduplication: bool,
     ) -> Self {
         let (jobs, receiver) = mpsc::channel(QUEUED_JOBS);
+        let lease = options.lease.clone();
         let sender =
             Sender::new(partition.into(), name.into(), options, receiver, checks_deduplication);
         let mut task = JoinSet::new();
-        task.spawn(async move { sender.run(&client).await }.in_current_span());
+        let sending = async move {
+            match lease {
+                Some(lease) => lease.guard(sender.run(&client)).await,
+                None => sender.run(&client).await,
+            }
+        };
+        task.spawn(sending.in_current_span());
         Self { last_used: Instant::now(), jobs, busy: Arc::default(), _task: task }
-    }
-
-    /// Returns once the message is stored, with the last entry that is known to be. After a lost
-    /// connection it may be stored twice.
-    pub async fn send(&mut self, payload: &[u8]) -> Result<Option<EntryId>, Error> {
-        let mut batch = Batch::default();
-        batch.push().value(Some(payload));
-        self.submit(Arc::new(batch), vec![0], None).await.wait().await
     }
 
     /// Returns once the producer is connected and all earlier records are stored.

@@ -1,12 +1,12 @@
-//! What a broker is told about a producer: its name, its claim on the topic, its schemas.
+//! What a broker is told about a producer: its name and its schemas.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use magnetar_proto::pb::{self, ProducerAccessMode as Mode};
+use magnetar_proto::pb;
 
-use super::options::{Access, ProducerOptions};
+use super::options::ProducerOptions;
 use crate::client::Client;
 use crate::fault::{Fault, FaultKind};
 use crate::net::{Attachment, Connection};
@@ -20,13 +20,12 @@ pub struct Registration {
     pub name: String,
     options: Arc<ProducerOptions>,
     attempts: u64,
-    topic_epoch: Option<u64>,
     versions: VecDeque<(Arc<pb::Schema>, Option<Bytes>)>,
 }
 
 impl Registration {
     pub fn new(partition: String, name: String, options: Arc<ProducerOptions>) -> Self {
-        Self { partition, name, options, attempts: 0, topic_epoch: None, versions: VecDeque::new() }
+        Self { partition, name, options, attempts: 0, versions: VecDeque::new() }
     }
 
     /// Also gives the last sequence that the broker has under this name. `schema` is that of the
@@ -50,37 +49,17 @@ impl Registration {
             }
             _ => {}
         }
-        let (attachment, success) = outcome.map_err(|mut fault| {
-            // The holder is this very producer, on a connection that the broker thinks is alive.
-            if fault.kind == FaultKind::Fenced && fault.message.contains(&self.name) {
-                fault.kind = FaultKind::Busy;
-            }
-            fault
-        })?;
-        if self.options.access != Access::Shared && self.topic_epoch.is_none() {
-            if self.options.access == Access::FirstEver && success.topic_epoch() != 0 {
-                return Err(Fault::new(FaultKind::Fenced, "another process has taken it over"));
-            }
-            self.topic_epoch = success.topic_epoch;
-        }
+        let (attachment, success) = outcome?;
         Ok((attachment, success.last_sequence_id().try_into().ok()))
     }
 
     fn command(&mut self, schema: Option<&pb::Schema>) -> pb::CommandProducer {
-        let mode = match (self.options.access, self.topic_epoch) {
-            (Access::Shared, _) => Mode::Shared,
-            (Access::TakeOver, None) => Mode::ExclusiveWithFencing,
-            // With fencing, a broker would throw out the successor before it looked at the epoch.
-            _ => Mode::Exclusive,
-        };
         self.attempts += 1;
         pb::CommandProducer {
             topic: self.partition.clone(),
             producer_name: Some(self.name.clone()),
             user_provided_producer_name: Some(true),
             epoch: Some(self.attempts - 1),
-            producer_access_mode: Some(mode.into()),
-            topic_epoch: self.topic_epoch,
             metadata: key_values(&self.options.properties),
             initial_subscription_name: self.options.initial_subscription.clone(),
             schema: schema.cloned(),

@@ -1,22 +1,26 @@
 //! A consumer that asks for no messages.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use magnetar_proto::pb;
 
 use super::options::SubscriptionOptions;
 use crate::client::Client;
-use crate::fault::{Fault, unexpected_reply};
+use crate::fault::{Fault, FaultKind, unexpected_reply};
 use crate::net::{Attachment, Connection, Event};
 use crate::topic::IfMissing;
 use crate::wire::EntryId;
 use crate::wire::frame::command;
 
+/// A broker removes a reader's cursor by name, after it has answered. That must be over before a
+/// subscription of the name is made.
+const READER_CLEAN_UP: Duration = Duration::from_millis(250);
+
 /// A consumer on one partition that takes no messages. It lasts until it is dropped or its broker
 /// lets go of it, and does not reconnect.
 pub struct SubscriptionHandle {
     attachment: Attachment,
-    pub(crate) partition: String,
 }
 
 impl SubscriptionHandle {
@@ -30,23 +34,45 @@ impl SubscriptionHandle {
         let connection = client.connect_to_owner(partition, &client.pool).await?;
         let command = options.command(partition, if_missing);
         let attachment = Attachment::consumer(connection, command).await?;
-        Ok(Self { attachment, partition: partition.into() })
+        Ok(Self { attachment })
     }
 
-    pub(crate) fn connection(&self) -> &Arc<Connection> {
+    /// Whether the partition has this subscription. Nothing is made, and no consumer is disturbed.
+    pub async fn exists(client: &Client, partition: &str, name: &str) -> Result<bool, Fault> {
+        // The protocol has no such question, but refuses a reader that takes a subscription's name.
+        let command = pb::CommandSubscribe {
+            topic: partition.into(),
+            subscription: name.into(),
+            durable: Some(false),
+            force_topic_creation: Some(false),
+            ..Default::default()
+        };
+        let connection = client.connect_to_owner(partition, &client.pool).await?;
+        match Attachment::consumer(connection, command).await {
+            Ok(reader) => {
+                reader.close().await;
+                tokio::time::sleep(READER_CLEAN_UP).await;
+                Ok(false)
+            }
+            Err(fault) if fault.message.contains("Durable subscription with the same") => Ok(true),
+            Err(fault) if fault.kind == FaultKind::NotFound => Ok(false),
+            Err(fault) => Err(fault),
+        }
+    }
+
+    fn connection(&self) -> &Arc<Connection> {
         &self.attachment.connection
     }
 
     /// The means to ask the broker from another task.
     pub fn probe(&self) -> SubscriptionProbe {
-        SubscriptionProbe { connection: self.connection().clone(), consumer_id: self.attachment.id }
+        SubscriptionProbe::new(&self.attachment)
     }
 
-    /// The entry up to which everything is acknowledged, and the partition's last entry if any.
-    pub async fn backlog_bounds(&self) -> Result<(EntryId, Option<EntryId>), Fault> {
+    /// The entry up to which everything is acknowledged.
+    pub async fn acknowledged(&self) -> Result<EntryId, Fault> {
         let reply = self.probe().last_message_id().await?;
-        let acknowledged = reply.consumer_mark_delete_position.ok_or_else(unexpected_reply)?;
-        Ok(((&acknowledged).into(), EntryId::from(&reply.last_message_id).existing()))
+        Ok((&reply.consumer_mark_delete_position.ok_or_else(unexpected_reply)?).into())
     }
 
     /// Waits until the broker next says whether this is a failover subscription's active consumer.
@@ -86,7 +112,7 @@ impl SubscriptionHandle {
     }
 }
 
-/// Asks the broker in the name of a [`SubscriptionHandle`], and fails once that is over.
+/// Asks the broker in the name of a [`SubscriptionHandle`] or a reader, and fails once that is over.
 #[derive(Clone)]
 pub struct SubscriptionProbe {
     connection: Arc<Connection>,
@@ -94,6 +120,10 @@ pub struct SubscriptionProbe {
 }
 
 impl SubscriptionProbe {
+    pub(crate) fn new(consumer: &Attachment) -> Self {
+        Self { connection: consumer.connection.clone(), consumer_id: consumer.id }
+    }
+
     /// The partition's last entry, if it has any.
     pub async fn last_entry(&self) -> Result<Option<EntryId>, Fault> {
         Ok(EntryId::from(&self.last_message_id().await?.last_message_id).existing())

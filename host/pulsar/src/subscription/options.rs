@@ -14,6 +14,8 @@ pub struct SubscriptionOptions {
     pub kind: SubscriptionType,
     /// Counts only when the subscription is made.
     pub initial_position: InitialPosition,
+    /// Other clusters follow its position, and it does not expire.
+    pub is_replicated: bool,
     /// Shown in the topic's statistics.
     pub consumer_name: Option<String>,
     /// The broker prefers the consumer with the lowest.
@@ -66,6 +68,7 @@ impl SubscriptionOptions {
             sub_type: sub_type.into(),
             key_shared_meta: (sub_type == wire::SubType::KeyShared).then(Default::default),
             consumer_name: self.consumer_name.clone(),
+            replicate_subscription_state: self.is_replicated.then_some(true),
             priority_level: self.priority,
             initial_position: Some(self.initial_position.to_wire()),
             force_topic_creation: Some(if_missing == IfMissing::Create),

@@ -12,6 +12,9 @@ pub struct EntryId {
 }
 
 impl EntryId {
+    /// Before every entry.
+    pub const EARLIEST: Self = Self { ledger: -1, entry: -1 };
+
     /// `None` where it stands for no entry.
     pub fn existing(self) -> Option<Self> {
         (self.entry >= 0).then_some(self)

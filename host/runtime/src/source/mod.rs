@@ -1,16 +1,18 @@
 //! The source loop: read, publish, and tell the connector what has been delivered.
 
+mod output;
 mod pending;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures::FutureExt;
-use penstock_bus::{Bus, Instance, Publisher};
+use penstock_bus::{Bus, Instance};
 use penstock_sandbox::{Fault, ReadOutcome, Reading, SourceOptions};
 use penstock_spec::Guarantee;
 use tokio::time::{Instant, sleep_until};
 
+use self::output::Output;
 use self::pending::PendingReadings;
 use crate::RunError;
 use crate::guest::{Opener, SourceGuest, TICK, next_tick};
@@ -31,23 +33,23 @@ pub async fn run<G: SourceGuest>(
     state: Arc<InstanceState>,
 ) -> Result<(), RunError> {
     let shutdown = supervisor.shutdown.clone();
-    let mut publisher = None;
+    let mut output = None;
     let work = async {
         while let Some((mut guest, options)) = supervisor.open(&mut opener).await? {
-            let publisher = match &mut publisher {
-                Some(publisher) => publisher,
+            let output = match &mut output {
+                Some(output) => output,
                 None => {
-                    let connecting = bus.publisher(place, options.stable_sequences);
+                    let connecting = Output::connect(bus, place, options.stable_sequences, &state);
                     let Some(connected) = shutdown.drain.run_until_cancelled(connecting).await
                     else {
                         return supervisor.close(guest, Interruption::Finished).await.map(drop);
                     };
-                    publisher.insert(connected?)
+                    output.insert(connected?)
                 }
             };
             let mut running = SourceLoop {
                 guest: &mut guest,
-                publisher: publisher.as_mut(),
+                output,
                 pending: PendingReadings::start(state.clone(), supervisor.stats.clone()),
                 supervisor: &mut supervisor,
                 state: &state,
@@ -69,16 +71,16 @@ pub async fn run<G: SourceGuest>(
         Ok(())
     };
     let outcome = shutdown.abort.run_until_cancelled(work).await.unwrap_or(Ok(()));
-    if let Some(mut publisher) = publisher {
-        shutdown.abort.run_until_cancelled(publisher.close()).await;
+    if let Some(mut output) = output {
+        shutdown.abort.run_until_cancelled(output.publisher.close()).await;
     }
     outcome
 }
 
 /// One instance at work.
-struct SourceLoop<'a, G> {
+struct SourceLoop<'a, 'b, G> {
     guest: &'a mut G,
-    publisher: &'a mut dyn Publisher,
+    output: &'a mut Output<'b>,
     pending: PendingReadings,
     supervisor: &'a mut Supervisor,
     state: &'a InstanceState,
@@ -87,7 +89,7 @@ struct SourceLoop<'a, G> {
     told: u64,
 }
 
-impl<G: SourceGuest> SourceLoop<'_, G> {
+impl<G: SourceGuest> SourceLoop<'_, '_, G> {
     async fn run(&mut self, opener: &mut impl Opener<G>) -> Result<Interruption, Interruption> {
         let drain = self.supervisor.shutdown.drain.clone();
         let (mut leaving, mut next_read) = (None, Instant::now());
@@ -101,7 +103,8 @@ impl<G: SourceGuest> SourceLoop<'_, G> {
             if all_settled && let Some(why) = leaving {
                 return Ok(why);
             }
-            let may_read = leaving.is_none() && self.pending.has_room(self.publisher.window());
+            let may_read =
+                leaving.is_none() && self.pending.has_room(self.output.publisher.window());
             if may_read && next_read <= Instant::now() {
                 match self.guest.read(if all_settled { IDLE_WAIT } else { BUSY_WAIT }).await? {
                     ReadOutcome::Ready(reading) => self.send(reading).await?,
@@ -141,6 +144,9 @@ impl<G: SourceGuest> SourceLoop<'_, G> {
         &mut self,
         Reading { batch, mut checkpoint }: Reading,
     ) -> Result<(), Interruption> {
+        if !checkpoint.is_empty() {
+            self.output.reserve(self.state, self.told == self.pending.readings()).await?;
+        }
         if self.at_most_once {
             self.state.commit(std::mem::take(&mut checkpoint)).await?;
             self.told += 1;
@@ -152,7 +158,7 @@ impl<G: SourceGuest> SourceLoop<'_, G> {
         } else {
             self.supervisor.stats.received(records);
             // Publishing can wait for long, and the guest's heartbeats must not.
-            let mut publishing = self.publisher.publish(Arc::new(batch));
+            let mut publishing = self.output.publisher.publish(Arc::new(batch));
             let mut ticked: Result<(), Fault> = Ok(());
             let receipt = loop {
                 match tokio::time::timeout(TICK, &mut publishing).await {

@@ -8,14 +8,16 @@ use axum::extract::{Request, State};
 use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use penstock_secrets::REDACTED;
 use penstock_spec::{Grants, Kind};
+use tokio::sync::OwnedMutexGuard;
 
 use super::call::Call;
-use super::queries;
 use super::routes::Action;
 use super::submission::{self, Submission};
 use super::tenant_locks::TenantLocks;
+use super::{on_broker, queries};
 use crate::catalog::{Definition, Row, random};
 use crate::components::hex;
+use crate::policy::subscriptions::name_of;
 use crate::refusal::Refusal;
 use crate::worker::Worker;
 use crate::{document, supervisor};
@@ -36,8 +38,10 @@ pub async fn change(
     Extension(call): Extension<Call>,
     request: Request,
 ) -> Result<(StatusCode, HeaderMap), Refusal> {
-    let outcome = match tokio::time::timeout(LOCK_WAIT, locks.lock(&call.id.tenant)).await {
-        Ok(_guard) => apply(&worker, kind, action, &call, request).await,
+    let locking =
+        async { (locks.lock(&call.id.to_string()).await, locks.lock(&call.id.tenant).await) };
+    let outcome = match tokio::time::timeout(LOCK_WAIT, locking).await {
+        Ok((_connector, tenant)) => apply(&worker, kind, action, &call, request, tenant).await,
         Err(_) => Err(Refusal::unavailable(
             "the tenant's earlier changes are still being made; try again",
         )),
@@ -69,6 +73,7 @@ async fn apply(
     action: Action,
     call: &Call,
     request: Request,
+    tenants_turn: OwnedMutexGuard<()>,
 ) -> Result<Applied, Refusal> {
     if worker.stopping.is_cancelled() {
         return Err(Refusal::unavailable("the worker is stopping"));
@@ -88,7 +93,7 @@ async fn apply(
             };
             define(worker, &seen, definition, upload).await
         }
-        Action::Delete => delete(worker, &seen, existing()?).await,
+        Action::Delete => delete(worker, &seen, existing()?, tenants_turn).await,
         Action::Start | Action::Stop | Action::Restart => {
             start_or_stop(worker, &seen, existing()?, action, call.instance).await
         }
@@ -168,15 +173,11 @@ async fn define(
     let (spec, _) = worker.permitted_spec(&definition)?;
     let old = seen.definition.as_deref();
     check_quota(worker, &definition, spec.parallelism)?;
-    if let Some((old, _)) = old.and_then(|old| old.spec(&worker.settings().base_dir).ok()) {
-        let name = |spec: &penstock_spec::ConnectorSpec| {
-            spec.sink.subscription_name.clone().unwrap_or_else(|| spec.id.to_string())
-        };
-        if name(&old) != name(&spec) {
-            return Err(Refusal::invalid(
-                "`sourceSubscriptionName` cannot change, because the backlog would be left behind; create another sink",
-            ));
-        }
+    let old_spec = old.and_then(|old| Some(old.spec(&worker.settings().base_dir).ok()?.0));
+    if old_spec.as_ref().is_some_and(|old| name_of(old) != name_of(&spec)) {
+        return Err(Refusal::invalid(
+            "`sourceSubscriptionName` cannot change, because the backlog would be left behind; create another sink",
+        ));
     }
     let admitted = worker.admit(&definition, upload.as_ref()).await?;
     // One that is stopped altogether stays so, however many instances it gains.
@@ -188,7 +189,7 @@ async fn define(
     definition.grants = describe(&admitted.typed_grants);
     definition.shown = document::shown(&definition, &admitted, old);
     if definition.kind == Kind::Sink {
-        worker.transport.subscribe(&spec).await?;
+        on_broker::subscribe(worker, &definition, spec, old_spec.as_ref()).await?;
     }
     worker.catalog.replace(&definition.id, seen, Some(&definition), upload).await?;
     let warnings = admitted.warnings.clone();
@@ -219,12 +220,18 @@ fn describe(grants: &Grants) -> Vec<String> {
     all.into_iter().collect()
 }
 
-async fn delete(worker: &Worker, seen: &Row, old: &Definition) -> Result<Applied, Refusal> {
+async fn delete(
+    worker: &Worker,
+    seen: &Row,
+    old: &Definition,
+    tenants_turn: OwnedMutexGuard<()>,
+) -> Result<Applied, Refusal> {
+    let instances = worker.catalog.view().instances_ever(old);
     worker.catalog.replace(&old.id, seen, None, None).await?;
+    // The clean-up waits for the connector's drain, which is no concern of the tenant's others.
+    drop(tenants_turn);
     let mut warnings = Vec::new();
-    if let Ok((spec, _)) = old.spec(&worker.settings().base_dir)
-        && let Err(warning) = worker.transport.clean_up(old, &spec).await
-    {
+    if let Err(warning) = on_broker::clean_up(worker, old, instances).await {
         tracing::warn!("{}: {warning}", old.id);
         warnings.push(warning);
     }
@@ -246,6 +253,9 @@ async fn start_or_stop(
         } else if was_stopped || action == Action::Restart {
             *definition.restarts.entry(id).or_default() += 1;
         }
+    }
+    if (old.kind, action) == (Kind::Sink, Action::Restart) {
+        on_broker::subscribe_again(worker, old).await?;
     }
     if (&definition.stopped, &definition.restarts) != (&old.stopped, &old.restarts) {
         worker.catalog.replace(&old.id, seen, Some(&definition), None).await?;

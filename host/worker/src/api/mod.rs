@@ -5,6 +5,7 @@ mod changes;
 mod connection;
 mod gate;
 mod listeners;
+mod on_broker;
 mod openapi;
 mod page;
 mod path;

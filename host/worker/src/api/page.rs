@@ -8,6 +8,7 @@ use axum::{Extension, extract};
 use maud::{DOCTYPE, Markup, PreEscaped, Render, html};
 
 use super::call::Call;
+use super::queries::report;
 use crate::catalog::{Component, Definition};
 use crate::status::{Report, SAMPLE_INTERVAL, SAMPLES, State};
 use crate::worker::Worker;
@@ -23,8 +24,12 @@ pub async fn render(
     visible.retain(|one| {
         caller.may(&worker.settings(), one.kind.into(), &one.id.tenant, &one.id.namespace)
     });
-    let mut cards: Vec<_> =
-        visible.iter().map(|one| (one, worker.statuses.reports(one, &worker.id))).collect();
+    let mut cards: Vec<_> = visible
+        .iter()
+        .map(|one| {
+            (one, (0..one.parallelism).map(|id| report(&worker, one, id)).collect::<Vec<_>>())
+        })
+        .collect();
     cards.sort_by_key(|(_, reports)| worst(reports) != State::Failing);
     let failing = cards.iter().filter(|(_, reports)| worst(reports) == State::Failing).count();
     html! {
@@ -68,6 +73,7 @@ fn card(definition: &Definition, reports: &[Report], rates: &[f32]) -> Markup {
         State::Starting => "starting",
         State::Running => "running",
         State::Finished => "finished",
+        State::Stopping => "stopping",
         State::Stopped => "stopped",
     };
     let component = match &definition.component {

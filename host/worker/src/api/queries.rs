@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use axum::extract::State;
-use axum::http::header::CONTENT_TYPE;
+use axum::http::header::{CONTENT_TYPE, HeaderName};
 use axum::response::IntoResponse;
 use axum::{Extension, Json};
 use penstock_spec::{Config, ConnectorId, Kind};
@@ -13,6 +13,7 @@ use serde_json::{Value, json};
 
 use super::call::Call;
 use crate::catalog::{Component, Definition, Row};
+use crate::holds::instance_name;
 use crate::refusal::Refusal;
 use crate::status::{self, Report};
 use crate::worker::Worker;
@@ -35,8 +36,32 @@ pub fn instances(definition: &Definition, named: Option<u32>) -> Result<Range<u3
     }
 }
 
-pub async fn health() -> impl IntoResponse {
-    ([(CONTENT_TYPE, "text/plain")], "ok\n")
+/// An instance has stopped only once no worker holds it.
+pub fn report(worker: &Worker, definition: &Definition, instance: u32) -> Report {
+    let mut report = worker.statuses.report(definition, instance, &worker.id);
+    if report.state == status::State::Stopped
+        && worker
+            .catalog
+            .view()
+            .roster
+            .holders
+            .contains_key(&instance_name(&definition.id, instance))
+    {
+        report.state = status::State::Stopping;
+    }
+    report
+}
+
+const OK: ([(HeaderName, &str); 1], &str) = ([(CONTENT_TYPE, "text/plain")], "ok\n");
+
+/// Anyone may ask, so the cause, which names files, goes to the log.
+pub async fn health(State(worker): State<Arc<Worker>>) -> Result<impl IntoResponse, Refusal> {
+    match worker.disk.is_writable(&worker.catalog, &worker.transport).await {
+        true => Ok(OK),
+        false => {
+            Err(Refusal::unavailable("the state directory cannot be written; its disk may be full"))
+        }
+    }
 }
 
 pub async fn ready(State(worker): State<Arc<Worker>>) -> Result<impl IntoResponse, Refusal> {
@@ -46,7 +71,7 @@ pub async fn ready(State(worker): State<Arc<Worker>>) -> Result<impl IntoRespons
     match tokio::time::timeout(std::time::Duration::from_secs(5), worker.transport.is_connected())
         .await
     {
-        Ok(true) => Ok(health().await),
+        Ok(true) => Ok(OK),
         _ => Err(Refusal::unavailable("the worker cannot reach its broker")),
     }
 }
@@ -135,7 +160,7 @@ pub async fn status(
     worker.catalog.catch_up().await;
     let row = worker.catalog.row(&call.id);
     let definition = of_kind(&row, kind, &call.id)?;
-    let status = |id| instance_status(kind, &worker.statuses.report(definition, id, &worker.id));
+    let status = |id| instance_status(kind, &report(&worker, definition, id));
     let ids = instances(definition, call.instance)?;
     if let Some(id) = call.instance {
         return Ok(Json(status(id)));

@@ -1,5 +1,6 @@
 //! A tenant makes one change at a time. That keeps its quota exact on this worker, and bounds what
-//! its uploads can take from the others.
+//! its uploads can take from the others. A connector has a lock too, which outlasts the tenant's
+//! while it is cleaned up after.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
@@ -12,11 +13,12 @@ use crate::lock;
 pub struct TenantLocks(Mutex<HashMap<String, Arc<tokio::sync::Mutex<()>>>>);
 
 impl TenantLocks {
-    pub async fn lock(&self, tenant: &str) -> OwnedMutexGuard<()> {
+    /// `name` is a tenant's, or a connector's full name.
+    pub async fn lock(&self, name: &str) -> OwnedMutexGuard<()> {
         let mutex = {
             let mut mutexes = lock(&self.0);
             mutexes.retain(|_, mutex| Arc::strong_count(mutex) > 1);
-            mutexes.entry(tenant.into()).or_default().clone()
+            mutexes.entry(name.into()).or_default().clone()
         };
         mutex.lock_owned().await
     }

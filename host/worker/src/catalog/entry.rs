@@ -7,6 +7,7 @@ use anyhow::{Context, anyhow, ensure};
 use base64::prelude::*;
 use ring::aead::{AES_256_GCM, Aad, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
 use ring::rand::{SecureRandom, SystemRandom};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use zeroize::Zeroizing;
@@ -14,6 +15,8 @@ use zeroize::Zeroizing;
 use super::Definition;
 
 pub const VERSION: u32 = 1;
+pub const WRONG_KEY: &str = "the stored connectors cannot be decrypted: give this worker the key that \
+                             they were stored with, as `encryptionKeyFile`";
 const SHORTEST_KEY: usize = 32;
 
 #[derive(Serialize, Deserialize)]
@@ -64,40 +67,65 @@ impl Key {
         revision: u64,
         definition: Option<&Definition>,
     ) -> anyhow::Result<Entry> {
-        let (nonce, mut sealed) = (random::<NONCE_LEN>()?, serde_json::to_vec(&definition)?);
-        let outcome = self.0.seal_in_place_append_tag(
-            Nonce::assume_unique_for_key(nonce),
-            context(&name, revision),
-            &mut sealed,
-        );
-        outcome.map_err(|_| anyhow!("the definition cannot be encrypted"))?;
-        let (nonce, sealed) = (BASE64_STANDARD.encode(nonce), BASE64_STANDARD.encode(sealed));
+        let (nonce, sealed) = self.seal_json(&context(&name, revision), &definition)?;
         Ok(Entry { version: VERSION, name, revision, nonce, sealed })
     }
 
     pub fn open(&self, entry: &Entry) -> anyhow::Result<Option<Definition>> {
-        let decrypt = || {
-            let nonce =
-                Nonce::try_assume_unique_for_key(&BASE64_STANDARD.decode(&entry.nonce).ok()?)
-                    .ok()?;
-            let mut sealed = Zeroizing::new(BASE64_STANDARD.decode(&entry.sealed).ok()?);
-            serde_json::from_slice(
-                self.0
-                    .open_in_place(nonce, context(&entry.name, entry.revision), &mut sealed)
-                    .ok()?,
-            )
-            .ok()
-        };
-        decrypt().context(
-            "the stored connectors cannot be decrypted: give this worker the key that they were \
-             stored with, as `encryptionKeyFile`",
-        )
+        let context = context(&entry.name, entry.revision);
+        self.open_json(&context, &entry.nonce, &entry.sealed).context(WRONG_KEY)
+    }
+
+    /// The nonce and the sealed text, in base64.
+    pub fn seal_json(
+        &self,
+        context: &str,
+        value: &impl Serialize,
+    ) -> anyhow::Result<(String, String)> {
+        let (nonce, sealed) = self.seal_bytes(context, serde_json::to_vec(value)?)?;
+        Ok((BASE64_STANDARD.encode(nonce), BASE64_STANDARD.encode(sealed)))
+    }
+
+    pub fn open_json<T: DeserializeOwned>(
+        &self,
+        context: &str,
+        nonce: &str,
+        sealed: &str,
+    ) -> Option<T> {
+        let [nonce, sealed] = [nonce, sealed].map(|text| BASE64_STANDARD.decode(text).ok());
+        serde_json::from_slice(&self.open_bytes(context, &nonce?, sealed?)?).ok()
+    }
+
+    /// It opens only with the same `context`.
+    pub fn seal_bytes(
+        &self,
+        context: &str,
+        mut bytes: Vec<u8>,
+    ) -> anyhow::Result<([u8; NONCE_LEN], Vec<u8>)> {
+        let nonce = random::<NONCE_LEN>()?;
+        let unique = Nonce::assume_unique_for_key(nonce);
+        let outcome = self.0.seal_in_place_append_tag(unique, Aad::from(context), &mut bytes);
+        outcome.map_err(|_| anyhow!("it cannot be encrypted"))?;
+        Ok((nonce, bytes))
+    }
+
+    pub fn open_bytes(
+        &self,
+        context: &str,
+        nonce: &[u8],
+        sealed: Vec<u8>,
+    ) -> Option<Zeroizing<Vec<u8>>> {
+        let (nonce, mut bytes) =
+            (Nonce::try_assume_unique_for_key(nonce).ok()?, Zeroizing::new(sealed));
+        let length = self.0.open_in_place(nonce, Aad::from(context), &mut bytes).ok()?.len();
+        bytes.truncate(length);
+        Some(bytes)
     }
 }
 
 /// Ties an entry to its place, so that it cannot be replayed under another name or revision.
-fn context(name: &str, revision: u64) -> Aad<String> {
-    Aad::from(format!("{VERSION} {revision} {name}"))
+fn context(name: &str, revision: u64) -> String {
+    format!("{VERSION} {revision} {name}")
 }
 
 pub fn random<const N: usize>() -> anyhow::Result<[u8; N]> {

@@ -5,7 +5,6 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::{Context, ensure};
-use penstock_bus::pulsar::Position;
 use serde::Deserialize;
 
 use super::Definition;
@@ -21,17 +20,15 @@ pub struct Row {
 #[derive(Default)]
 pub struct Rows {
     pub(super) by_name: BTreeMap<String, Row>,
-    /// How far the shared log has been read.
-    pub(super) position: Option<Position>,
+    /// The revision of every name that has no row. It is that of the rows that were forgotten.
+    pub(super) floor: u64,
     /// The nonce of the entry that this worker is writing, and once that is read, whether it counted.
     pub(super) awaited: (String, Option<bool>),
-    /// Why the shared log cannot be followed.
-    pub(super) fault: Option<String>,
 }
 
 #[derive(Deserialize)]
-struct Versioned {
-    version: u32,
+pub(super) struct Versioned {
+    pub version: u32,
 }
 
 impl Rows {
@@ -39,15 +36,18 @@ impl Rows {
         self.by_name.values().filter_map(|row| row.definition.as_ref())
     }
 
+    pub fn row(&self, name: &str) -> Row {
+        self.by_name.get(name).cloned().unwrap_or(Row { revision: self.floor, definition: None })
+    }
+
     pub(super) fn uses(&self, digest: &str) -> bool {
         self.definitions().any(|definition| definition.digest() == Some(digest))
     }
 
-    /// Whether a failure to apply this would leave the rows wrong, rather than keep a forged entry out.
-    pub(super) fn depends_on(&self, stored: &[u8]) -> bool {
-        let is_newer =
-            serde_json::from_slice(stored).is_ok_and(|Versioned { version }| version > VERSION);
-        is_newer || self.by_name.is_empty()
+    /// Drops the rows of deleted connectors. Their old entries still cannot count again.
+    pub(super) fn forget_deleted(&mut self) {
+        let deleted = self.by_name.extract_if(.., |_, row| row.definition.is_none());
+        self.floor = deleted.map(|(_, row)| row.revision).fold(self.floor, u64::max);
     }
 
     pub(super) fn apply(&mut self, stored: &[u8], key: &Key) -> anyhow::Result<()> {
@@ -58,7 +58,7 @@ impl Rows {
             "a connector is stored in format {version}, which needs a newer Penstock"
         );
         let entry: Entry = serde_json::from_slice(stored).ok().context(DAMAGED)?;
-        let counts = self.by_name.get(&entry.name).is_none_or(|row| entry.revision > row.revision);
+        let counts = entry.revision > self.row(&entry.name).revision;
         if counts {
             let row = Row { revision: entry.revision, definition: key.open(&entry)?.map(Arc::new) };
             self.by_name.insert(entry.name, row);

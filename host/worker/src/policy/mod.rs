@@ -2,6 +2,7 @@
 
 mod bounds;
 pub mod secrets;
+pub mod subscriptions;
 mod topics;
 
 pub use bounds::Bounds;

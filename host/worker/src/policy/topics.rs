@@ -5,8 +5,8 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use penstock_bus::pulsar::{check_inputs, is_state_topic};
 use penstock_bus::{
-    Bus, BusError, DeadLetter, Delivery, Instance, Origin, Publisher, Receipt, State, StateStore,
-    Subscriber,
+    Bus, BusError, DeadLetter, Delivery, Instance, Origin, Publisher, Receipt, Sequences, State,
+    StateStore, Subscriber,
 };
 use penstock_record::Batch;
 use penstock_spec::{ConnectorSpec, Input, Kind, Pattern, full_topic_name};
@@ -115,10 +115,10 @@ impl Bus for Guarded {
     async fn publisher(
         &self,
         source: Instance<'_>,
-        stable_sequences: bool,
+        sequences: Sequences<'_>,
     ) -> Result<Box<dyn Publisher>, BusError> {
         Ok(Box::new(GuardedPublisher {
-            publisher: self.bus.publisher(source, stable_sequences).await?,
+            publisher: self.bus.publisher(source, sequences).await?,
             rights: self.rights.clone(),
             own_tenant: format!("{}/", source.spec.id.tenant),
             named_namespace: source
@@ -128,6 +128,10 @@ impl Bus for Guarded {
                 .as_deref()
                 .and_then(|topic| namespace_of(topic).ok()),
         }))
+    }
+
+    async fn keep_input(&self, sink: Instance<'_>) -> Result<(), BusError> {
+        self.bus.keep_input(sink).await
     }
 
     async fn subscriber(

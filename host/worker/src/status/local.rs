@@ -20,14 +20,15 @@ pub struct LocalStatus {
     /// Why there is no instance yet.
     refusal: Mutex<Option<String>>,
     is_finished: AtomicBool,
+    is_stopping: AtomicBool,
     has_tried_admission: AtomicBool,
     admissions: watch::Sender<()>,
 }
 
 impl LocalStatus {
     pub(super) fn new(run: Run, admissions: watch::Sender<()>) -> Self {
-        let (instance, refusal, is_finished, has_tried_admission) = Default::default();
-        Self { run, instance, refusal, is_finished, has_tried_admission, admissions }
+        let (instance, refusal, is_finished, is_stopping, has_tried_admission) = Default::default();
+        Self { run, instance, refusal, is_finished, is_stopping, has_tried_admission, admissions }
     }
 
     /// To be called when the instance has been admitted or refused.
@@ -59,6 +60,10 @@ impl LocalStatus {
         self.is_finished.store(true, Relaxed);
     }
 
+    pub fn begin_stopping(&self) {
+        self.is_stopping.store(true, Relaxed);
+    }
+
     pub(super) fn report(&self, worker: &str) -> Report {
         let known = Report {
             run: Some(self.run),
@@ -86,6 +91,7 @@ impl LocalStatus {
         };
         Report {
             state: match (self.is_finished.load(Relaxed), &trouble) {
+                _ if self.is_stopping.load(Relaxed) => State::Stopping,
                 (true, _) => State::Finished,
                 (_, Some(_)) => State::Failing,
                 _ if stats.is_open() => State::Running,

@@ -16,6 +16,8 @@ pub enum State {
     Running,
     /// A source's input has ended.
     Finished,
+    /// It is finishing the records under way.
+    Stopping,
     Stopped,
 }
 

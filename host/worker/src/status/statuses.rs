@@ -73,11 +73,12 @@ impl Statuses {
 
     /// A report of an earlier start does not count, so a status never shows what an update replaced.
     pub fn report(&self, definition: &Definition, instance: u32, worker: &str) -> Report {
-        if definition.stopped.contains(&instance) {
-            return Report { state: State::Stopped, ..Report::default() };
-        }
         let key = (definition.uid.clone(), instance);
         let status = lock(&self.local).get(&key).cloned();
+        if definition.stopped.contains(&instance) {
+            let state = if status.is_some() { State::Stopping } else { State::Stopped };
+            return Report { state, ..Report::default() };
+        }
         let remote = || {
             lock(&self.remote)
                 .get(&key)
@@ -88,7 +89,7 @@ impl Statuses {
         report.filter(|report| report.run == Some(definition.run(instance))).unwrap_or_default()
     }
 
-    pub fn reports(&self, definition: &Definition, worker: &str) -> Vec<Report> {
+    fn reports(&self, definition: &Definition, worker: &str) -> Vec<Report> {
         (0..definition.parallelism)
             .map(|instance| self.report(definition, instance, worker))
             .collect()

@@ -19,7 +19,7 @@ pub fn hand_over(worker: &Arc<Worker>, stored: &Definition, admitted: Admitted) 
 }
 
 async fn until_none_is_pending(worker: &Worker, stored: &Definition) {
-    let mut rows = worker.catalog.watch();
+    let mut view = worker.catalog.watch();
     let mut shares = worker.transport.shares();
     let mut admissions = worker.statuses.watch_admissions();
     loop {
@@ -36,7 +36,7 @@ async fn until_none_is_pending(worker: &Worker, stored: &Definition) {
             return;
         }
         let changed = tokio::select! {
-            changed = rows.changed() => changed,
+            changed = view.changed() => changed,
             changed = shares.changed() => changed,
             changed = admissions.changed() => changed,
         };

@@ -8,14 +8,15 @@ use tokio::sync::OnceCell;
 use tokio::task::JoinHandle;
 use tokio::time::Instant;
 
+use super::lineage::with_lineage_check;
 use crate::admission::Admitted;
 use crate::catalog::{Definition, Run};
-use crate::refusal::Refusal;
+use crate::holds::Hold;
 use crate::status::{InstanceKey, LocalStatus};
-use crate::transport::share;
 use crate::worker::Worker;
 
 const FIRST_WAIT: Duration = Duration::from_secs(1);
+const LEASE_CHECK: Duration = Duration::from_millis(100);
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
 
 /// Shared by instances that start together.
@@ -24,6 +25,8 @@ pub type Admission = Arc<OnceCell<Admitted>>;
 pub struct Running {
     pub run: Run,
     key: InstanceKey,
+    status: Arc<LocalStatus>,
+    admission: Admission,
     shutdown: Shutdown,
     task: JoinHandle<()>,
 }
@@ -37,25 +40,32 @@ impl Running {
     ) -> Self {
         let (run, key, shutdown) =
             (definition.run(id), (definition.uid.clone(), id), Shutdown::default());
+        let status = worker.statuses.add_local(key.clone(), run);
         let attempts = Attempts {
             worker: worker.clone(),
             definition: definition.clone(),
             id,
-            admission,
-            status: worker.statuses.add_local(key.clone(), run),
+            admission: admission.clone(),
+            status: status.clone(),
             shutdown: shutdown.clone(),
         };
-        Self { run, key, shutdown, task: tokio::spawn(attempts.run()) }
+        Self { run, key, status, admission, shutdown, task: tokio::spawn(attempts.run()) }
+    }
+
+    /// One that was refused tries again by itself.
+    pub fn is_still_admitted(&self, worker: &Worker, definition: &Definition) -> bool {
+        self.admission.get().is_none_or(|admitted| worker.still_admits(definition, admitted))
     }
 
     /// What is unsettled when the time is up stays unacknowledged.
     pub async fn stop(mut self, worker: &Worker) {
-        worker.statuses.remove_local(&self.key);
+        self.status.begin_stopping();
         self.shutdown.drain.cancel();
         if tokio::time::timeout(worker.drain_timeout, &mut self.task).await.is_err() {
             self.shutdown.abort.cancel();
             let _ = self.task.await;
         }
+        worker.statuses.remove_local(&self.key);
     }
 }
 
@@ -71,9 +81,12 @@ struct Attempts {
 impl Attempts {
     async fn run(self) {
         let (drain, mut wait, mut last_failure) = (&self.shutdown.drain, FIRST_WAIT, String::new());
+        // Kept from one attempt to the next.
+        let mut hold = None;
         loop {
             let started = Instant::now();
-            let Err(failure) = self.attempt().await else { return self.status.finish() };
+            let Err(failure) = self.attempt(&mut hold).await else { return self.status.finish() };
+            hold.take_if(|hold| hold.lost.is_cancelled());
             if started.elapsed() > LONGEST_WAIT {
                 (wait, last_failure) = (FIRST_WAIT, String::new());
             }
@@ -89,27 +102,54 @@ impl Attempts {
         }
     }
 
-    async fn attempt(&self) -> Result<(), String> {
+    async fn attempt(&self, hold: &mut Option<Hold>) -> Result<(), String> {
         let Self { worker, definition, shutdown, .. } = self;
         let ready = async {
             let admitted =
                 self.admission.get_or_try_init(|| Box::pin(worker.admit(definition, None))).await;
             self.status.end_admission();
-            let admitted = admitted?;
-            // Opening fences off whoever holds the checkpoints, so this worker must hold the share.
-            while !worker.transport.confirm(share(definition, self.id)).await {
-                tokio::time::sleep(FIRST_WAIT).await;
+            let prepared = admitted.map_err(|refusal| refusal.reason)?.prepared.clone();
+            if hold.is_none() {
+                let taken =
+                    Box::pin(worker.transport.hold(&worker.catalog, definition, self.id)).await;
+                *hold = taken.map_err(|error| format!("{error:#}"))?;
             }
-            Ok(admitted.prepared.clone())
+            Ok::<_, String>(prepared)
         };
         let Some(prepared) = shutdown.drain.run_until_cancelled(ready).await else { return Ok(()) };
-        let prepared = prepared.map_err(|refusal: Refusal| refusal.reason)?;
+        let prepared = prepared?;
         let scrubber = prepared.secrets.scrubber();
         let instance =
             self.status.instance(|| ConnectorInstance::new(prepared, self.id, &worker.audit));
-        let bus = worker
-            .rights(definition)
-            .guard(worker.transport.bus(definition, shutdown.drain.clone()));
-        instance.run(&bus, shutdown).await.map_err(|error| scrubber.scrub(&error.to_string()))
+        let lease = hold.as_ref().map(|hold| hold.lease.clone()).unwrap_or_default();
+        let bus = worker.transport.bus(definition, shutdown.drain.clone(), lease);
+        let bus = worker.rights(definition).guard(with_lineage_check(bus, worker, definition));
+        let running = async {
+            instance.run(&bus, shutdown).await.map_err(|error| scrubber.scrub(&error.to_string()))
+        };
+        match hold {
+            None => running.await,
+            Some(hold) => self.run_under(hold, Box::pin(running)).await,
+        }
+    }
+
+    /// The instance stands still, even in the middle of a call, while its lease has run out.
+    async fn run_under(
+        &self,
+        hold: &Hold,
+        running: impl Future<Output = Result<(), String>>,
+    ) -> Result<(), String> {
+        let cannot_drain = async {
+            self.shutdown.drain.cancelled().await;
+            while hold.lease.is_current() {
+                tokio::time::sleep(LEASE_CHECK).await;
+            }
+        };
+        tokio::select! {
+            biased;
+            () = hold.lost.cancelled() => Err("another worker has taken it over".into()),
+            outcome = hold.lease.guard(running) => outcome,
+            () = cannot_drain => Ok(()),
+        }
     }
 }

@@ -3,22 +3,28 @@
 mod connector;
 mod handover;
 mod instance;
+mod lineage;
 mod reporting;
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use penstock_bus::local::DynamicJoin;
 use penstock_spec::{ConnectorId, Kind};
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
+use tokio::time::timeout;
 
 pub use handover::hand_over;
 pub use reporting::{exchange_reports, sample_metrics};
 
 use crate::catalog::Definition;
+use crate::holds::Holds;
 use crate::transport::Transport;
 use crate::worker::Worker;
+
+const RELEASE_TIME: Duration = Duration::from_secs(3);
 
 /// The task that runs one connector, and the way to tell it of a change. `None` means deleted.
 struct ConnectorTask {
@@ -28,6 +34,21 @@ struct ConnectorTask {
 
 /// Returns once the worker is stopping and every instance has ended.
 pub async fn run(worker: Arc<Worker>) {
+    let Transport::Pulsar { cluster, holds, .. } = &worker.transport else {
+        return follow_catalog(worker).await;
+    };
+    let work = async {
+        follow_catalog(worker.clone()).await;
+        // Other workers take over what is not released, only later.
+        timeout(RELEASE_TIME, Holds::all_released(&worker.catalog, cluster)).await.ok();
+    };
+    tokio::select! {
+        () = work => {}
+        () = holds.keep(&worker.catalog, cluster) => {}
+    }
+}
+
+async fn follow_catalog(worker: Arc<Worker>) {
     let mut rows = worker.catalog.watch();
     let mut connectors = HashMap::<ConnectorId, ConnectorTask>::new();
     // A connector that takes a deleted one's name waits for that one to end.
@@ -35,6 +56,7 @@ pub async fn run(worker: Arc<Worker>) {
     loop {
         let wanted: HashMap<_, _> = rows
             .borrow_and_update()
+            .rows
             .definitions()
             .map(|one| (one.id.clone(), one.clone()))
             .collect();
@@ -83,15 +105,17 @@ pub async fn run(worker: Arc<Worker>) {
             break;
         }
     }
+    // Each instance then starts elsewhere as soon as it has drained here.
+    worker.transport.release_shares();
     let tasks: Vec<_> = connectors.into_values().map(|connector| connector.task).collect();
     futures::future::join_all(tasks.into_iter().chain(deleted.into_values())).await;
 }
 
-/// A sink that the policy now refuses says so in its status, and holds up no source.
+/// Sources wait for a sink that the policy now refuses, as they do for one that is stopped.
 fn declare(worker: &Worker, join: &DynamicJoin, sink: &Definition) {
-    match worker.permitted_spec(sink).map(|(spec, _)| join.declare(&spec)) {
-        Ok(Ok(())) => {}
-        Ok(Err(error)) => tracing::error!("{}: {error}", sink.id),
-        Err(_) => join.withdraw(&sink.id),
+    let spec = sink.spec(&worker.settings().base_dir).map_err(|error| error.to_string());
+    if let Err(error) = spec.and_then(|(spec, _)| join.declare(&spec).map_err(|it| it.to_string()))
+    {
+        tracing::error!("{}: {error}", sink.id);
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use penstock_bus::BusError;
-use penstock_bus::pulsar::Cluster;
+use penstock_bus::pulsar::{NoticeReader, Notices};
 use penstock_runtime::metrics::MINUTE;
 use serde::{Deserialize, Serialize};
 
@@ -43,15 +43,19 @@ pub async fn sample_metrics(worker: Arc<Worker>) {
 pub async fn exchange_reports(worker: Arc<Worker>) {
     let Transport::Pulsar { cluster, .. } = &worker.transport else { return };
     loop {
-        if let Err(error) = tokio::try_join!(publish(&worker, cluster), receive(&worker, cluster)) {
+        let exchange = async {
+            let (notices, reader) = cluster.notices(TOPIC).await?;
+            tokio::try_join!(publish(&worker, notices), receive(&worker, reader))
+        };
+        if let Err(error) = exchange.await {
             tracing::error!("statuses are not shared with other workers: {error}");
         }
         tokio::time::sleep(RETRY_WAIT).await;
     }
 }
 
-async fn publish(worker: &Worker, cluster: &Cluster) -> Result<(), BusError> {
-    let (mut topic, mut published) = (cluster.appender(TOPIC, false).await?, HashMap::new());
+async fn publish(worker: &Worker, mut topic: Notices) -> Result<(), BusError> {
+    let mut published = HashMap::new();
     for round in (0..ROUNDS_TO_A_FULL_ONE).cycle() {
         let reports = worker.statuses.local_reports(&worker.id);
         let changed = reports
@@ -60,7 +64,7 @@ async fn publish(worker: &Worker, cluster: &Cluster) -> Result<(), BusError> {
         let changed: Vec<_> = changed.map(|(key, report)| (key.clone(), report.clone())).collect();
         for some in changed.chunks(REPORTS_A_MESSAGE) {
             let message = serde_json::to_vec(&Message { version: VERSION, reports: some.to_vec() });
-            topic.append(&message.map_err(|error| BusError::Failed(error.to_string()))?).await?;
+            topic.send(&message.map_err(|error| BusError::Failed(error.to_string()))?).await?;
         }
         published = reports;
         tokio::time::sleep(INTERVAL).await;
@@ -68,11 +72,10 @@ async fn publish(worker: &Worker, cluster: &Cluster) -> Result<(), BusError> {
     Ok(())
 }
 
-async fn receive(worker: &Worker, cluster: &Cluster) -> Result<(), BusError> {
-    let mut topic = cluster.reader(TOPIC, false).await?;
+async fn receive(worker: &Worker, mut topic: NoticeReader) -> Result<(), BusError> {
     loop {
         if let Ok(Message { version: VERSION, mut reports }) =
-            serde_json::from_slice(&topic.next().await?.1)
+            serde_json::from_slice(&topic.next().await?)
         {
             reports.retain(|(_, report)| report.worker != worker.id);
             worker.statuses.add_remote(reports);

@@ -7,21 +7,24 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use penstock_pulsar::{
-    Client, Fault, IfMissing, Retry, SubscriptionHandle, SubscriptionOptions, SubscriptionProbe,
-    SubscriptionType,
+    Client, Fault, FaultKind, IfMissing, Retry, SubscriptionHandle, SubscriptionOptions,
+    SubscriptionProbe, SubscriptionType,
 };
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::Instant;
 
 use super::member::Cluster;
+use super::presence::PLACEMENT;
 use crate::BusError;
+use crate::pulsar::prefix::with_prefix;
 use crate::sync::lock;
 
 /// Every worker of a cluster must agree on it.
 pub const SHARES: u32 = u64::BITS;
 /// A share is held this long without the broker, so that a topic that moves restarts nothing.
 const GRACE: Duration = Duration::from_secs(5);
+const NAMING_TIME: Duration = Duration::from_secs(30);
 
 /// Holds a probe while this worker is a consumer of the share's subscription.
 type ProbeSlot = Arc<Mutex<Option<SubscriptionProbe>>>;
@@ -30,12 +33,13 @@ pub struct Claims {
     held: watch::Sender<u64>,
     probes: Vec<ProbeSlot>,
     tasks: Mutex<JoinSet<()>>,
+    _presence: JoinSet<()>,
 }
 
 impl Cluster {
     /// `worker` picks the priorities, so a worker that comes back gets the same shares.
     pub async fn claims(&self, worker: &str) -> Result<Claims, BusError> {
-        let (partition, held) = (self.partition("placement").await?, watch::Sender::new(0));
+        let (partition, held) = (self.partition(PLACEMENT).await?, watch::Sender::new(0));
         let (mut probes, mut tasks) = (Vec::new(), JoinSet::new());
         for share in 0..SHARES {
             let mut hasher = DefaultHasher::new();
@@ -59,7 +63,9 @@ impl Cluster {
             };
             tasks.spawn(claim.keep());
         }
-        Ok(Claims { held, probes, tasks: tasks.into() })
+        let mut presence = JoinSet::new();
+        presence.spawn(self.clone().attend(partition));
+        Ok(Claims { held, probes, tasks: tasks.into(), _presence: presence })
     }
 }
 
@@ -82,7 +88,7 @@ impl Claims {
         probe.last_entry().await.is_ok()
     }
 
-    /// Hands every share on to the other workers.
+    /// Hands every share on to the other workers. This one still shows as present.
     pub fn release_all(&self) {
         lock(&self.tasks).abort_all();
     }
@@ -141,9 +147,14 @@ impl Claim {
 
     async fn try_join(&self) -> Result<(SubscriptionHandle, bool), Fault> {
         let Self { client, partition, options, .. } = self;
-        let mut consumer =
-            SubscriptionHandle::open(client, partition, options, IfMissing::Create).await?;
-        let is_active = consumer.active_changed().await?;
+        let join = |name| async {
+            let options = SubscriptionOptions { name, ..options.clone() };
+            SubscriptionHandle::open(client, partition, &options, IfMissing::Create).await
+        };
+        let mut consumer = with_prefix(&options.name, join).await?;
+        let late = |_| Fault::new(FaultKind::Busy, "the broker did not name the active consumer");
+        let named = tokio::time::timeout(NAMING_TIME, consumer.active_changed());
+        let is_active = named.await.map_err(late)??;
         Ok((consumer, is_active))
     }
 

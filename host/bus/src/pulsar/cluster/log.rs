@@ -1,134 +1,147 @@
-//! A topic that any worker appends to and every worker reads, in the one order that it has.
+//! A kept topic that any worker appends to and every worker reads, in the one order that it has.
 
-use penstock_pulsar::{
-    Batching, EntryId, Fault, IfMissing, InitialPosition, PartitionProducer, Pool, ProducerOptions,
-    ReaderOptions, Retry, SubscriptionHandle, SubscriptionOptions,
-};
+use std::sync::Mutex;
+
+use penstock_pulsar::{Access, EntryId, Fault, IfMissing, Pool, SubscriptionProbe, Writer};
 
 use super::member::Cluster;
 use crate::BusError;
+use crate::pulsar::kept::{Contents, KeptTopic, Stored};
+use crate::sync::lock;
 
-/// Nobody consumes from it. Its backlog is what the broker retains.
-const RETAINING_SUBSCRIPTION: &str = "penstock-keeper";
-const PERMITS: u32 = 200;
+const KEEPER: &str = "penstock-keeper";
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Position(EntryId);
+pub struct Log {
+    topic: KeptTopic,
+    member: String,
+    /// Taken out for each write, so that one that fails or is cancelled drops it.
+    writer: tokio::sync::Mutex<Option<Writer>>,
+    /// Of the latest reader.
+    probe: Mutex<Option<SubscriptionProbe>>,
+}
 
 impl Cluster {
-    /// With `is_kept`, the topic keeps its messages for good. Otherwise they reach only those who
-    /// are reading.
-    pub async fn appender(&self, name: &str, is_kept: bool) -> Result<Appender, BusError> {
+    /// Makes the topic if need be, and has the broker keep its messages.
+    pub async fn log(&self, name: &str) -> Result<Log, BusError> {
         let partition = self.partition(name).await?;
-        if is_kept {
-            let attempt = || self.retain(&partition);
-            self.client.retrying(format!("keep {partition}"), attempt).await?.close().await;
-        }
-        let options = ProducerOptions { batching: Batching::DISABLED, ..Default::default() };
-        let name = format!("{}-{:08x}", self.member, fastrand::u32(..));
-        Ok(Appender(PartitionProducer::new(self.client.clone(), &partition, &name, options)))
-    }
-
-    /// With `from_start`, it begins at the oldest message, else at the next one to come.
-    pub async fn reader(&self, name: &str, from_start: bool) -> Result<Reader, BusError> {
-        Ok(Reader {
-            cluster: self.clone(),
-            pool: Pool::default(),
-            partition: self.partition(name).await?,
-            from_start,
-            connected: None,
-            last: None,
-        })
-    }
-
-    /// The last message of a kept topic, if it has any.
-    pub async fn end(&self, name: &str) -> Result<Option<Position>, BusError> {
-        let partition = self.partition(name).await?;
-        let attempt = || async {
-            let subscription = self.retain(&partition).await?;
-            subscription.probe().last_entry().await
-        };
-        Ok(self.client.retrying(format!("read {partition}"), attempt).await?.map(Position))
-    }
-
-    async fn retain(&self, partition: &str) -> Result<SubscriptionHandle, Fault> {
-        let options = SubscriptionOptions {
-            name: RETAINING_SUBSCRIPTION.into(),
-            initial_position: InitialPosition::Earliest,
-            ..SubscriptionOptions::default()
-        };
-        SubscriptionHandle::open(&self.client, partition, &options, IfMissing::Create).await
+        let topic = KeptTopic { client: self.client.clone(), partition, keeper: KEEPER };
+        let attempt =
+            || async { topic.retain(IfMissing::Create).await.map_err(|it| self.advise(it)) };
+        let positions = self.client.retrying(format!("keep {}", topic.partition), attempt).await?;
+        topic.warn_if_exposed(positions);
+        let (writer, probe) = Default::default();
+        Ok(Log { topic, member: self.member.clone(), writer, probe })
     }
 }
 
-pub struct Appender(PartitionProducer);
+impl Log {
+    pub fn topic(&self) -> &str {
+        &self.topic.partition
+    }
 
-impl Appender {
+    /// Why messages may be gone from it.
+    pub fn causes_of_loss(&self) -> String {
+        self.topic.causes_of_loss()
+    }
+
     /// Returns once the message is stored. After a lost connection it may be stored twice.
-    pub async fn append(&mut self, message: &[u8]) -> Result<(), BusError> {
-        self.0.send(message).await?;
+    pub async fn append(&self, message: &[u8]) -> Result<EntryId, BusError> {
+        self.retrying("publish to", || self.try_append(message)).await
+    }
+
+    /// Makes one attempt, so the message is never stored twice.
+    pub async fn append_once(&self, message: &[u8]) -> Result<EntryId, BusError> {
+        self.try_append(message).await.map_err(|fault| BusError::Failed(fault.message))
+    }
+
+    async fn try_append(&self, message: &[u8]) -> Result<EntryId, Fault> {
+        let mut slot = self.writer.lock().await;
+        let mut writer = match slot.take() {
+            Some(writer) => writer,
+            None => self.topic.writer(&self.member, Access::Shared).await?,
+        };
+        let stored = writer.send(message).await?;
+        *slot = Some(writer);
+        Ok(stored)
+    }
+
+    /// Its messages, from further and further back until they `are_enough`. Waits out an outage.
+    pub async fn read(
+        &self,
+        are_enough: impl Fn(&[Stored]) -> bool + Sync,
+    ) -> Result<(Vec<Stored>, LogReader), BusError> {
+        // Its own connection, so that messages that are not taken hold up nobody else.
+        let pool = Pool::default();
+        let mut contents = self.retrying("read", || self.topic.read(&pool, &are_enough)).await?;
+        *lock(&self.probe) = Some(contents.reader.probe());
+        Ok((std::mem::take(&mut contents.messages), LogReader(contents)))
+    }
+
+    /// The last entry as the broker has it now. It fails while the latest reader is not connected.
+    pub async fn end(&self) -> Result<Option<EntryId>, BusError> {
+        let probe = lock(&self.probe).clone();
+        let probe = probe.ok_or_else(|| BusError::Failed("it has not been read".into()))?;
+        probe.last_entry().await.map_err(|fault| BusError::Failed(fault.message))
+    }
+
+    /// Whether [`Self::mark`] was ever called. That outlasts the topic's messages.
+    pub async fn is_marked(&self) -> Result<bool, BusError> {
+        let attempt = || self.topic.writer(&self.member, Access::Shared);
+        Ok(self.retrying("publish to", attempt).await?.epoch.is_some())
+    }
+
+    /// Other workers' writers have to connect again after it.
+    pub async fn mark(&self) -> Result<(), BusError> {
+        let mut own = self.writer.lock().await;
+        *own = None;
+        let attempt = || self.topic.writer(&self.member, Access::TakeOver);
+        self.retrying("publish to", attempt).await?.close().await;
         Ok(())
     }
-}
 
-pub struct Reader {
-    cluster: Cluster,
-    /// Its own, so that messages that it has not taken hold up nobody else.
-    pool: Pool,
-    partition: String,
-    from_start: bool,
-    connected: Option<penstock_pulsar::Reader>,
-    last: Option<EntryId>,
-}
-
-impl Reader {
-    /// The next message, through any outage. One that is damaged comes as empty.
-    pub async fn next(&mut self) -> Result<(Position, Vec<u8>), BusError> {
-        let client = self.cluster.client.clone();
-        let mut retry = Retry::new(&client, format!("read {}", self.partition));
-        if self.last.is_some() {
-            retry.succeeded();
-        }
-        loop {
-            match self.receive().await {
-                Ok(message) => {
-                    retry.succeeded();
-                    return Ok(message);
-                }
-                Err(fault) => {
-                    self.connected = None;
-                    retry.wait(fault).await?;
-                }
-            }
-        }
+    /// See [`KeptTopic::retain_from_now`].
+    pub async fn retain_from_now(&self) -> Result<bool, BusError> {
+        self.topic.retain_from_now().await.map_err(|fault| BusError::Failed(fault.message))
     }
 
-    async fn receive(&mut self) -> Result<(Position, Vec<u8>), Fault> {
-        let reader = match &mut self.connected {
-            Some(reader) => reader,
-            None => self.connected.insert(self.connect().await?),
-        };
-        loop {
-            let (id, message) = reader.next_entry().await?;
-            if let Some(message) = message.filter(|_| Some(id) > self.last) {
-                self.last = Some(id);
-                return Ok((Position(id), message.payload().unwrap_or_default()));
-            }
-        }
+    pub async fn release_through(&self, last: EntryId) -> Result<(), BusError> {
+        self.topic.release_through(last).await.map_err(|fault| BusError::Failed(fault.message))
     }
 
-    async fn connect(&self) -> Result<penstock_pulsar::Reader, Fault> {
-        let options = ReaderOptions {
-            name: format!("{}-reader-{:08x}", self.cluster.member, fastrand::u32(..)),
-            start_at: self.last.filter(|_| self.from_start),
-            initial_position: match self.from_start {
-                true => InitialPosition::Earliest,
-                false => InitialPosition::Latest,
-            },
-            permits: PERMITS,
-            refill_at: PERMITS / 2,
-        };
-        penstock_pulsar::Reader::open(&self.cluster.client, &self.pool, &self.partition, options)
-            .await
+    async fn retrying<T, F>(&self, verb: &str, attempt: impl Fn() -> F) -> Result<T, BusError>
+    where
+        F: Future<Output = Result<T, Fault>>,
+    {
+        let task = format!("{verb} {}", self.topic.partition);
+        Ok(self.topic.client.retrying(task, attempt).await?)
+    }
+}
+
+/// Goes on where [`Log::read`] ended. It does not reconnect.
+pub struct LogReader(Contents);
+
+impl LogReader {
+    /// The last entry that has been read.
+    pub fn position(&self) -> Option<EntryId> {
+        self.0.last
+    }
+
+    /// Whether a message TTL would spare the entry, as far as the role can see to that.
+    pub fn is_protected(&self, entry: EntryId) -> bool {
+        self.0.is_protected(entry)
+    }
+
+    /// Whether the ordinary subscription has let go of any message.
+    pub fn has_released_any(&self) -> bool {
+        self.0.positions.keeper.existing().is_some()
+    }
+
+    /// The next entry's message, unless it is a chunk that does not complete one.
+    pub async fn next(&mut self) -> Result<Option<Stored>, BusError> {
+        let (id, message) =
+            self.0.reader.next_entry().await.map_err(|it| BusError::Failed(it.message))?;
+        let is_new = Some(id) > self.0.last;
+        self.0.last = self.0.last.max(Some(id));
+        Ok(message.filter(|_| is_new).map(|message| Stored::new(id, &message)))
     }
 }

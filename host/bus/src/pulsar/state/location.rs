@@ -1,8 +1,11 @@
 //! Which topic holds an instance's checkpoints.
 
+use std::sync::Arc;
+
 use penstock_pulsar::{Client, Fault, FaultKind, IfMissing, partition_name, split_partition_name};
 
-use super::log;
+use super::log::KEEPER;
+use crate::pulsar::kept::KeptTopic;
 use crate::topics::topic_name;
 use crate::{BusError, Instance};
 
@@ -16,19 +19,38 @@ pub fn state_topic(prefix: &str, instance: u32) -> String {
     format!("{prefix}-{instance}{SUFFIX}")
 }
 
+/// Where a bus keeps checkpoints.
+#[derive(Clone)]
+pub enum Place {
+    /// The connector's own namespace, else that of its topic. Pulsar IO's local run never needs
+    /// the first, so many specs name one that does not exist.
+    NearConnector,
+    /// `tenant/namespace`.
+    Namespace(String),
+    /// What the topics' names start with.
+    Prefix(String),
+}
+
 /// The topics that may hold them, best first, each with the reason if the role may not read it.
 pub struct Candidates(Vec<(String, Option<Fault>)>);
 
 impl Candidates {
-    pub fn only(prefix: &str, instance: u32) -> Self {
-        Self(vec![(state_topic(prefix, instance), None)])
+    pub fn only(topic: String) -> Self {
+        Self(vec![(topic, None)])
     }
 
-    /// The connector's own namespace, else that of its topic. Pulsar IO's local run never needs
-    /// the first, so many specs name one that does not exist.
-    pub fn of(instance: Instance<'_>) -> Result<Self, BusError> {
+    pub fn at(place: &Place, instance: Instance<'_>) -> Result<Self, BusError> {
         let (spec, number) = (instance.spec, instance.id);
-        let mut topics = vec![topic_name(&format!("{}-{number}{SUFFIX}", spec.id))?];
+        let within = |namespace: &str| {
+            let name = spec.id.to_string().replace('/', "-");
+            topic_name(&state_topic(&format!("{namespace}/{name}"), number))
+        };
+        match place {
+            Place::Prefix(prefix) => return Ok(Self::only(state_topic(prefix, number))),
+            Place::Namespace(namespace) => return within(namespace).map(Self::only),
+            Place::NearConnector => {}
+        }
+        let mut topics = vec![topic_name(&state_topic(&spec.id.to_string(), number))?];
         let input =
             spec.sink.inputs.iter().find(|input| !input.is_pattern).map(|input| &input.topic);
         if let Some(data) = spec.source.topic.as_ref().or(input)
@@ -36,24 +58,17 @@ impl Candidates {
                 topic_name(data)?.split('/').collect::<Vec<_>>()[..]
             && (tenant, namespace) != (&spec.id.tenant, &spec.id.namespace)
         {
-            let name = spec.id.to_string().replace('/', "-");
-            topics.push(topic_name(&format!("{tenant}/{namespace}/{name}-{number}{SUFFIX}"))?);
+            topics.push(within(&format!("{tenant}/{namespace}"))?);
         }
         Ok(Self(topics.into_iter().map(|topic| (topic, None)).collect()))
     }
 
-    /// The partition in use, if any. A refusal is no error yet: most connectors store nothing.
-    pub async fn find(&mut self, client: &Client) -> Result<Option<String>, BusError> {
+    /// The one in use, if any. A lack of permission is no error yet: most connectors store nothing.
+    pub async fn find(&mut self, client: &Arc<Client>) -> Result<Option<KeptTopic>, BusError> {
         for (topic, refusal) in &mut self.0 {
-            let attempt = || async {
-                let count = client.partition_count(topic, IfMissing::Fail).await?;
-                let partition = partition_name(topic, count, 0);
-                // Older brokers answer the above for any name.
-                log::subscribe(client, &partition).await.map(|_| partition)
-            };
-            let task = format!("read the checkpoints in {topic}");
-            match client.retrying(task, || unless_denied(attempt())).await? {
-                Ok(partition) => return Ok(Some(partition)),
+            let attempt = || unless_denied(kept(client, topic, IfMissing::Fail));
+            match client.retrying(format!("read the checkpoints in {topic}"), attempt).await? {
+                Ok(found) => return Ok(Some(found)),
                 Err(fault) => {
                     *refusal = Some(fault).filter(|fault| fault.kind == FaultKind::Refused)
                 }
@@ -62,37 +77,48 @@ impl Candidates {
         Ok(None)
     }
 
-    /// The partition to use from now on. One that could not be read back is never chosen.
-    pub async fn create(&self, client: &Client) -> Result<String, BusError> {
+    /// The one to use from now on. One that could not be read back is never chosen.
+    pub async fn create(&self, client: &Arc<Client>) -> Result<KeptTopic, BusError> {
         let mut causes = Vec::new();
         for (topic, refusal) in &self.0 {
-            let task = format!("keep checkpoints in {topic}");
             let outcome = match refusal {
                 Some(refusal) => Err(refusal.clone()),
                 None => {
-                    let attempt =
-                        || unless_denied(client.partition_count(topic, IfMissing::Create));
-                    client.retrying(task, attempt).await?
+                    let attempt = || unless_denied(kept(client, topic, IfMissing::Create));
+                    client.retrying(format!("keep checkpoints in {topic}"), attempt).await?
                 }
             };
             match outcome {
-                Ok(partitions) => {
-                    tracing::info!("keeping checkpoints in {topic}");
-                    return Ok(partition_name(topic, partitions, 0));
-                }
+                Ok(made) => return Ok(made),
                 Err(fault) => causes.push(format!("in {topic}: {}", fault.message)),
             }
         }
-        Err(BusError::Failed(format!("cannot keep checkpoints {}", causes.join("; nor "))))
+        Err(BusError::Misconfigured(format!(
+            "cannot keep checkpoints {}. Make the topic with `pulsar-admin topics create`, or name a \
+             namespace for state with --state-namespace",
+            causes.join("; nor ")
+        )))
     }
 }
 
-/// Turns "not there" and "not allowed" into answers.
+async fn kept(
+    client: &Arc<Client>,
+    topic: &str,
+    if_missing: IfMissing,
+) -> Result<KeptTopic, Fault> {
+    let partition = partition_name(topic, client.partition_count(topic, if_missing).await?, 0);
+    let kept = KeptTopic { client: client.clone(), partition, keeper: KEEPER };
+    // Older brokers answer the above for any name.
+    kept.retain(if_missing).await.map(|_| kept)
+}
+
+/// Turns "not there" and "no permission" into answers. Any other refusal comes from a topic that
+/// exists, and so may hold checkpoints.
 async fn unless_denied<T>(
     attempt: impl Future<Output = Result<T, Fault>>,
 ) -> Result<Result<T, Fault>, Fault> {
     match attempt.await {
-        Err(fault) if !matches!(fault.kind, FaultKind::NotFound | FaultKind::Refused) => Err(fault),
+        Err(fault) if fault.kind != FaultKind::NotFound && !fault.lacks_permission() => Err(fault),
         answer => Ok(answer),
     }
 }

@@ -1,126 +1,279 @@
-//! Reading a state topic, and letting go of the part that a snapshot has replaced.
+//! One state topic: reading it, taking it over, and writing changes and snapshots to it.
 
-use std::time::Duration;
+use std::time::{Duration, Instant, SystemTime};
 
 use penstock_pulsar::{
-    Client, EntryId, Fault, FaultKind, IfMissing, InitialPosition, Reader, ReaderOptions,
-    SubscriptionHandle, SubscriptionOptions, SubscriptionType,
+    Access, EntryId, Fault, FaultKind, IfMissing, Retry, Writer, split_partition_name,
 };
 
-use super::format;
-use crate::State;
+use super::format::{self, Header, Snapshot};
+use crate::pulsar::kept::{Contents, KeptTopic, MESSAGE_OVERHEAD, REFRESH_INTERVAL, Stored};
+use crate::{BusError, State, StateChange};
 
-/// Nobody consumes from it. Its backlog is what the broker retains.
-pub const SUBSCRIPTION: &str = "penstock-state";
-const PERMITS: u32 = 500;
-const READ_TIMEOUT: Duration = Duration::from_secs(30);
+pub const KEEPER: &str = "penstock-state";
+/// A write that comes this long after the last snapshot is one, in case a quota has evicted that.
+const SNAPSHOT_INTERVAL: Duration = Duration::from_secs(60);
+/// The backlog is cut at this size, or at a few snapshots, which bounds what the next process reads.
+const BACKLOG_BYTES: usize = 256 << 10;
+const BACKLOG_SNAPSHOTS: usize = 4;
 
-/// Joins the subscription, without creating the topic. Failover lets a successor join while a
-/// frozen process is still there.
-pub async fn subscribe(client: &Client, partition: &str) -> Result<SubscriptionHandle, Fault> {
-    let options = SubscriptionOptions {
-        name: SUBSCRIPTION.into(),
-        kind: SubscriptionType::Failover,
-        initial_position: InitialPosition::Earliest,
-        ..SubscriptionOptions::default()
-    };
-    SubscriptionHandle::open(client, partition, &options, IfMissing::Fail).await
+/// The topic of an instance that this process has taken over.
+pub struct StateLog {
+    topic: KeptTopic,
+    /// Starts the writer's name.
+    process: String,
+    pub current: Snapshot,
+    epoch: Option<u64>,
+    /// Taken out for each write, so that one that fails or is cancelled drops it.
+    writer: Option<Writer>,
+    last: Option<EntryId>,
+    /// The last entry that the latest snapshot has made needless.
+    superseded: Option<EntryId>,
+    snapshot_size: usize,
+    /// When the latest snapshot was written, and the bytes of changes since. `None` if one is due.
+    since_snapshot: Option<(Instant, usize)>,
+    /// When the backlog began, and its bytes.
+    backlog: (SystemTime, usize),
 }
 
-/// Lets the broker discard everything up to and including `last`.
-pub async fn release(client: &Client, partition: &str, last: EntryId) -> Result<(), Fault> {
-    let subscription = subscribe(client, partition).await?;
-    subscription.acknowledge_through(last).await?;
-    subscription.close().await;
-    Ok(())
-}
-
-/// The state, and the last entry of the topic.
-pub async fn read(client: &Client, partition: &str) -> Result<(State, Option<EntryId>), Fault> {
-    let subscription = subscribe(client, partition).await?;
-    let (released, Some(last)) = subscription.backlog_bounds().await? else {
-        return Ok((State::new(), None));
-    };
-    if last <= released {
-        tracing::warn!(
-            "the checkpoints in {partition} have expired or were cleared, so it starts afresh"
-        );
-        return Ok((State::new(), None));
-    }
-    let options = ReaderOptions {
-        name: format!("{SUBSCRIPTION}-reader-{:x}", fastrand::u64(..)),
-        start_at: Some(released),
-        initial_position: InitialPosition::Earliest,
-        permits: PERMITS,
-        refill_at: 0,
-    };
-    let reader = Reader::beside(&subscription, options).await?;
-    let state = replay(reader, released, last).await?.ok_or_else(|| {
-        let message = format!(
-            "the start of its checkpoints has expired; to start afresh, clear the backlog of its \
-             subscription {SUBSCRIPTION}"
-        );
-        Fault::new(FaultKind::Fatal, message)
-    })?;
-    Ok((state, Some(last)))
-}
-
-async fn replay(
-    mut reader: Reader,
-    released: EntryId,
-    last: EntryId,
-) -> Result<Option<State>, Fault> {
-    let mut replayed = Replayed::default();
-    loop {
-        let late = |_| Fault::new(FaultKind::Busy, "the broker did not send its messages in time");
-        let next = tokio::time::timeout(READ_TIMEOUT, reader.next_entry());
-        let (id, message) = next.await.map_err(late)??;
-        // Chunks that never become whole are of a write that was never confirmed.
-        if let Some(message) = message.filter(|_| id > released) {
-            (message.payload().and_then(|payload| replayed.add(&payload)))
-                .map_err(|fault| Fault::new(FaultKind::Fatal, fault))?;
-        }
-        if id >= last {
-            return Ok(replayed.finish());
-        }
-    }
-}
-
+/// What the messages of a topic add up to.
 #[derive(Default)]
 struct Replayed {
-    state: Option<State>,
+    snapshot: Option<Snapshot>,
+    /// Of the latest snapshot, and of the message before it.
+    positions: Option<(EntryId, Option<EntryId>)>,
     has_messages: bool,
 }
 
-impl Replayed {
-    fn add(&mut self, message: &[u8]) -> Result<(), String> {
-        self.has_messages = true;
-        format::replay(&mut self.state, message)
+/// Another cluster's connector of the same name has checkpoints of its own.
+fn replay(messages: &[Stored]) -> Result<Replayed, Fault> {
+    let (mut replayed, mut previous) = (Replayed::default(), None);
+    for message in messages.iter().filter(|message| !message.is_replicated) {
+        let is_snapshot = format::replay(&mut replayed.snapshot, &message.payload);
+        if is_snapshot.map_err(|cause| Fault::new(FaultKind::Fatal, cause))? {
+            replayed.positions = Some((message.position, previous));
+        }
+        (replayed.has_messages, previous) = (true, Some(message.position));
     }
-
-    /// `None` for changes with no snapshot before them, which must not pass for an empty state.
-    fn finish(self) -> Option<State> {
-        if self.has_messages { self.state } else { Some(State::new()) }
-    }
+    Ok(replayed)
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
+async fn read(topic: &KeptTopic) -> Result<(Replayed, Contents), Fault> {
+    let has_snapshot =
+        |messages: &[Stored]| replay(messages).map_or(true, |it| it.snapshot.is_some());
+    let contents = topic.read(topic.client.shared_pool(), has_snapshot).await?;
+    Ok((replay(&contents.messages)?, contents))
+}
 
-    #[test]
-    fn changes_whose_snapshot_is_gone_are_no_state() {
-        let state = State::from([("key".into(), vec![1])]);
-        let after = |snapshots: &[bool]| {
-            let mut replayed = Replayed::default();
-            for &is_snapshot in snapshots {
-                let changes = state.iter().map(|(key, value)| (key, Some(value)));
-                replayed.add(&format::encode(is_snapshot, changes)).unwrap();
+fn lost(topic: &KeptTopic) -> Fault {
+    let name = split_partition_name(&topic.partition).0;
+    let delete = if name == topic.partition { "delete" } else { "delete-partitioned-topic" };
+    let message = format!(
+        "they were stored, and are gone. {}. To start afresh, which may repeat or skip records, run \
+         `pulsar-admin topics {delete} {name}`",
+        topic.causes_of_loss()
+    );
+    Fault::new(FaultKind::Fatal, message)
+}
+
+impl StateLog {
+    /// A new state's snapshot.
+    pub fn first_snapshot(owner: &str, state: State) -> Snapshot {
+        let lineage = Some(format!("{:012x}", fastrand::u64(..1 << 48)));
+        Snapshot { header: Header { owner: Some(owner.into()), lineage, moved_to: None }, state }
+    }
+
+    /// What the topic holds, with no effect on its writer. `None` where it never held anything.
+    pub async fn peek(topic: &KeptTopic, process: &str) -> Result<Option<Snapshot>, BusError> {
+        let attempt = || async { Ok(Self::look(topic, process).await?.ok()) };
+        let task = format!("read the checkpoints in {}", topic.partition);
+        Ok(topic.client.retrying(task, attempt).await?)
+    }
+
+    /// The state, or a writer that has shown that there never was one.
+    ///
+    /// The first snapshot is written before the topic is first taken over. So a topic that has an
+    /// epoch and no snapshot has lost it, and one that has neither is new.
+    async fn look(topic: &KeptTopic, process: &str) -> Result<Result<Snapshot, Writer>, Fault> {
+        let (replayed, _) = read(topic).await?;
+        if let Some(snapshot) = replayed.snapshot {
+            return Ok(Ok(snapshot));
+        }
+        match topic.writer(process, Access::Shared).await {
+            Ok(writer) if writer.epoch.is_none() && !replayed.has_messages => {
+                return Ok(Err(writer));
             }
-            replayed.finish()
+            Err(fault) if !fault.message.contains("exclusive producer") => return Err(fault),
+            _ => {}
+        }
+        // Another process may have begun it meanwhile.
+        read(topic).await?.0.snapshot.map(Ok).ok_or_else(|| lost(topic))
+    }
+
+    /// Takes the topic over. `first` is stored if it never held anything. `accept` sees what it
+    /// holds before its writer is fenced off, and may refuse it.
+    pub async fn open(
+        topic: KeptTopic,
+        process: &str,
+        first: &Snapshot,
+        accept: impl Fn(&Snapshot) -> Result<(), String>,
+    ) -> Result<Self, BusError> {
+        let attempt = || async {
+            match Self::look(&topic, process).await? {
+                Ok(found) => accept(&found).map_err(|cause| Fault::new(FaultKind::Fatal, cause))?,
+                Err(mut writer) => {
+                    writer.send(&first.encode()).await?;
+                    writer.close().await;
+                    tracing::info!("keeping checkpoints in {}", topic.partition);
+                }
+            }
+            // The predecessor is fenced off first, so that it cannot write after the reading.
+            let mut log = Self::new(topic.clone(), process, Snapshot::default());
+            log.superseded = read(&topic).await?.0.positions.and_then(|(_, before)| before);
+            log.writer = Some(log.connect().await?);
+            log.load().await.map(|()| log)
         };
-        assert_eq!(after(&[]), Some(State::new()));
-        assert_eq!(after(&[false]), None);
-        assert_eq!(after(&[false, true, false]), Some(state.clone()));
+        let task = format!("read the checkpoints in {}", topic.partition);
+        let mut log = topic.client.retrying(task, attempt).await?;
+        log.refresh().await?;
+        Ok(log)
+    }
+
+    /// Takes the topic over, and stores `snapshot` whatever it holds.
+    pub async fn overwrite(
+        topic: KeptTopic,
+        process: &str,
+        snapshot: Snapshot,
+    ) -> Result<(), BusError> {
+        Self::new(topic, process, snapshot).write(None).await
+    }
+
+    fn new(topic: KeptTopic, process: &str, current: Snapshot) -> Self {
+        Self {
+            topic,
+            process: process.into(),
+            current,
+            epoch: None,
+            writer: None,
+            last: None,
+            superseded: None,
+            snapshot_size: 0,
+            since_snapshot: None,
+            backlog: (SystemTime::now(), 0),
+        }
+    }
+
+    async fn load(&mut self) -> Result<(), Fault> {
+        let (replayed, contents) = read(&self.topic).await?;
+        let (snapshot, (position, before)) =
+            replayed.snapshot.zip(replayed.positions).ok_or_else(|| lost(&self.topic))?;
+        self.topic.warn_if_exposed(contents.positions);
+        if position <= contents.positions.keeper {
+            tracing::info!(
+                "going on from the checkpoints in {}, although the backlog of {KEEPER} has expired \
+                 or was cleared; to start afresh, delete that topic",
+                self.topic.partition
+            );
+        }
+        let began = match contents.is_protected(position) {
+            true => contents.messages[0].published,
+            false => SystemTime::UNIX_EPOCH,
+        };
+        self.backlog = (began, contents.messages.iter().map(Stored::size).sum());
+        self.snapshot_size = snapshot.encode().len();
+        (self.current, self.last, self.superseded) = (snapshot, contents.last, before);
+        Ok(())
+    }
+
+    async fn connect(&mut self) -> Result<Writer, Fault> {
+        let access = self.epoch.map_or(Access::TakeOver, Access::Resume);
+        let mut opened = self.topic.writer(&self.process, access).await;
+        if opened.as_ref().is_err_and(Fault::is_over_quota) {
+            self.topic.shrink_backlog(self.superseded).await?;
+            opened = self.topic.writer(&self.process, access).await;
+            self.backlog.0 = SystemTime::UNIX_EPOCH;
+        }
+        // The topic may also have been made anew, with no subscriptions and no snapshot.
+        let retained = self.topic.retain(IfMissing::Fail).await;
+        let writer = opened?;
+        (self.epoch, self.since_snapshot) = (writer.epoch, None);
+        retained.map(|_| writer)
+    }
+
+    pub async fn apply(&mut self, changes: &[StateChange]) -> Result<(), BusError> {
+        for (key, value) in changes {
+            match value {
+                Some(value) => self.current.state.insert(key.clone(), value.clone()),
+                None => self.current.state.remove(key),
+            };
+        }
+        let changes = changes.iter().map(|(key, value)| (key, value.as_ref()));
+        self.write(Some(&format::encode(None, changes))).await?;
+        self.refresh().await
+    }
+
+    /// Cuts the backlog down to one snapshot, if it has grown large or old.
+    pub async fn refresh(&mut self) -> Result<(), BusError> {
+        let (began, bytes) = self.backlog;
+        let is_old = began.elapsed().is_ok_and(|age| age >= REFRESH_INTERVAL);
+        if !is_old && bytes < BACKLOG_BYTES.max(BACKLOG_SNAPSHOTS * self.snapshot_size) {
+            return Ok(());
+        }
+        // For a moment only the keeper holds the state, so that copy is to be a young one.
+        self.write(None).await?;
+        let moved = self.topic.retain_from_now().await;
+        if moved.is_err() {
+            // Connecting again makes the subscription, should it be missing now.
+            self.writer = None;
+        }
+        self.backlog = (SystemTime::now(), 0);
+        self.write(None).await?;
+        if let Some(superseded) = self.superseded {
+            // If it fails, the next one covers it.
+            self.topic.release_through(superseded).await.ok();
+        }
+        Ok(())
+    }
+
+    /// Stores `change`, or a snapshot where one is due or there is no change. Waits out an outage.
+    pub async fn write(&mut self, change: Option<&[u8]>) -> Result<(), BusError> {
+        let client = self.topic.client.clone();
+        let mut retry =
+            Retry::new(&client, format!("keep checkpoints in {}", self.topic.partition));
+        if self.epoch.is_some() {
+            retry.succeeded();
+        }
+        while let Err(fault) = self.try_write(change).await {
+            retry.wait(fault).await?;
+        }
+        retry.succeeded();
+        Ok(())
+    }
+
+    async fn try_write(&mut self, change: Option<&[u8]>) -> Result<(), Fault> {
+        let mut writer = match self.writer.take() {
+            Some(writer) => writer,
+            None => self.connect().await?,
+        };
+        // Changes may be written until they add up to the snapshot's own size.
+        let change = change.zip(self.since_snapshot).filter(|(change, (taken, bytes))| {
+            taken.elapsed() < SNAPSHOT_INTERVAL && bytes + change.len() < self.snapshot_size
+        });
+        let (stored, size) = match change {
+            Some((change, (taken, bytes))) => {
+                self.since_snapshot = Some((taken, bytes + change.len()));
+                (writer.send(change).await?, change.len())
+            }
+            None => {
+                let snapshot = self.current.encode();
+                let stored = writer.send(&snapshot).await?;
+                (self.superseded, self.snapshot_size) = (self.last, snapshot.len());
+                self.since_snapshot = Some((Instant::now(), 0));
+                (stored, snapshot.len())
+            }
+        };
+        (self.writer, self.last) = (Some(writer), Some(stored));
+        self.backlog.1 += size + MESSAGE_OVERHEAD;
+        Ok(())
     }
 }

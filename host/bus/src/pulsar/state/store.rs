@@ -1,108 +1,160 @@
-//! Taking a state topic over, and writing changes and snapshots to it.
+//! An instance's state on a broker. Its topic is made when it is first needed.
 
-use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::sync::{Arc, Weak};
 
 use async_trait::async_trait;
-use penstock_pulsar::{Access, Batching, Client, EntryId, PartitionProducer, ProducerOptions};
+use penstock_pulsar::Client;
+use tokio::sync::Mutex;
+use tokio::task::JoinSet;
 
-use super::location::Candidates;
-use super::{format, log};
-use crate::pulsar::identity::{labels, unique_name};
+use super::format::Snapshot;
+use super::location::{Candidates, Place};
+use super::log::StateLog;
+use crate::pulsar::identity::unique_name;
+use crate::pulsar::kept::{KeptTopic, REFRESH_INTERVAL};
 use crate::{BusError, Instance, State, StateChange, StateStore};
-
-/// Keeps the snapshot about as young as the changes after it, for topics whose messages expire.
-const SNAPSHOT_INTERVAL: Duration = Duration::from_secs(60);
-/// With the next constant, bounds what the next process has to read.
-const MESSAGES_BETWEEN_RELEASES: usize = 200;
-const BYTES_BETWEEN_RELEASES: usize = 4 << 20;
 
 pub async fn open(
     client: Arc<Client>,
     instance: Instance<'_>,
-    prefix: Option<&str>,
+    place: &Place,
 ) -> Result<(State, Box<dyn StateStore>), BusError> {
-    let mut candidates = match prefix {
-        Some(prefix) => Candidates::only(prefix, instance.id),
-        None => Candidates::of(instance)?,
-    };
+    let mut candidates = Candidates::at(place, instance)?;
     let found = candidates.find(&client).await?;
-    let options = ProducerOptions {
-        batching: Batching::DISABLED,
-        access: if found.is_some() { Access::TakeOver } else { Access::FirstEver },
-        properties: labels("penstock-state", instance),
-        initial_subscription: found.is_none().then(|| log::SUBSCRIPTION.into()),
-        ..ProducerOptions::default()
-    };
     let mut store = TopicStore {
-        client: client.clone(),
+        client,
         candidates,
-        producer_name: unique_name(instance),
-        options,
-        writer: None,
-        state: State::new(),
-        last: None,
-        snapshot: None,
-        // The first snapshot releases what earlier processes wrote.
-        unreleased: (MESSAGES_BETWEEN_RELEASES, 0),
+        owner: format!("{}/{}", instance.spec.id, instance.id),
+        process: unique_name(instance),
+        log: None,
+        refresher: JoinSet::new(),
     };
-    if let Some(partition) = found {
-        // The predecessor is fenced off first, so that it cannot write after the reading.
-        store.start_writer(partition.clone()).flush().await?;
-        let task = format!("read the checkpoints in {partition}");
-        (store.state, store.last) =
-            client.retrying(task, || log::read(&client, &partition)).await?;
-    }
-    Ok((store.state.clone(), Box::new(store)))
-}
-
-struct Snapshot {
-    taken: Instant,
-    /// Changes may be written until they add up to the snapshot's own size.
-    allowance: usize,
+    let earlier = match place {
+        Place::Namespace(_) => {
+            Candidates::at(&Place::NearConnector, instance)?.find(&store.client).await?
+        }
+        _ => None,
+    };
+    let log = match (found, earlier) {
+        (Some(topic), None) => store.take_over(topic, &store.first_snapshot()).await?,
+        (found, Some(earlier)) => store.move_from(earlier, found).await?,
+        (None, None) => return Ok((State::new(), Box::new(store))),
+    };
+    let state = log.current.state.clone();
+    store.keep(log);
+    Ok((state, Box::new(store)))
 }
 
 struct TopicStore {
     client: Arc<Client>,
     candidates: Candidates,
-    producer_name: String,
-    options: ProducerOptions,
-    /// The partition and its producer. A topic that does not exist is made by the first write.
-    writer: Option<(String, PartitionProducer)>,
-    state: State,
-    last: Option<EntryId>,
-    snapshot: Option<Snapshot>,
-    /// Messages and bytes written since the last release.
-    unreleased: (usize, usize),
+    /// The connector's full name, and the instance's number.
+    owner: String,
+    process: String,
+    log: Option<Arc<Mutex<StateLog>>>,
+    refresher: JoinSet<()>,
 }
 
 impl TopicStore {
-    fn start_writer(&mut self, partition: String) -> &mut PartitionProducer {
-        let (client, options) = (self.client.clone(), self.options.clone());
-        let producer = PartitionProducer::new(client, &partition, &self.producer_name, options);
-        &mut self.writer.insert((partition, producer)).1
+    fn first_snapshot(&self) -> Snapshot {
+        StateLog::first_snapshot(&self.owner, State::new())
     }
 
-    /// The message to write, and whether it is a snapshot.
-    fn next_message(&mut self, changes: &[StateChange]) -> (Vec<u8>, bool) {
-        for (key, value) in changes {
-            match value {
-                Some(value) => self.state.insert(key.clone(), value.clone()),
-                None => self.state.remove(key),
-            };
+    /// Different names can give one topic's name, where `/` becomes `-`.
+    fn check_owner(&self, found: &Snapshot) -> Result<(), String> {
+        match found.header.owner.as_ref().filter(|owner| **owner != self.owner) {
+            Some(other) => {
+                Err(format!("they are those of {other}; give this connector another name"))
+            }
+            None => Ok(()),
         }
-        let update =
-            format::encode(false, changes.iter().map(|(key, value)| (key, value.as_ref())));
-        if let Some(snapshot) = &mut self.snapshot
-            && snapshot.taken.elapsed() < SNAPSHOT_INTERVAL
-            && snapshot.allowance > update.len()
+    }
+
+    async fn take_over(&self, topic: KeptTopic, first: &Snapshot) -> Result<StateLog, BusError> {
+        let accept = |found: &Snapshot| match &found.header.moved_to {
+            Some(topic) => Err(format!(
+                "they were moved to {topic}; name that topic's namespace with --state-namespace"
+            )),
+            None => self.check_owner(found),
+        };
+        StateLog::open(topic, &self.process, first, accept).await
+    }
+
+    /// Carries a state from where it is kept by default to the namespace for state. A pointer stays
+    /// behind, so that no run without that namespace goes on from the old state.
+    async fn move_from(
+        &self,
+        earlier: KeptTopic,
+        found: Option<KeptTopic>,
+    ) -> Result<StateLog, BusError> {
+        if let Some(topic) = found
+            && StateLog::peek(&topic, &self.process).await?.is_some()
         {
-            snapshot.allowance -= update.len();
-            return (update, false);
+            let log = self.take_over(topic.clone(), &self.first_snapshot()).await?;
+            // The old place has the data's policies, and what they do to it no longer matters.
+            if let Ok(Some(left)) = StateLog::peek(&earlier, &self.process).await
+                && left.header.moved_to.is_none()
+                && self.check_owner(&left).is_ok()
+            {
+                self.point(earlier, &topic).await?;
+            }
+            return Ok(log);
         }
-        let whole = format::encode(true, self.state.iter().map(|(key, value)| (key, Some(value))));
-        self.snapshot = Some(Snapshot { taken: Instant::now(), allowance: whole.len() });
-        (whole, true)
+        let accept = |found: &Snapshot| match &found.header.moved_to {
+            Some(topic) => Err(format!(
+                "they were moved to {topic}, and are not in the namespace that --state-namespace \
+                 names; name theirs, or delete {} to start afresh",
+                earlier.partition
+            )),
+            None => self.check_owner(found),
+        };
+        let fresh = self.first_snapshot();
+        let mut first =
+            StateLog::open(earlier.clone(), &self.process, &fresh, accept).await?.current;
+        first.header.owner = Some(self.owner.clone());
+        let topic = self.candidates.create(&self.client).await?;
+        let log = self.take_over(topic.clone(), &first).await?;
+        self.point(earlier, &topic).await?;
+        Ok(log)
+    }
+
+    async fn point(&self, from: KeptTopic, to: &KeptTopic) -> Result<(), BusError> {
+        tracing::info!("moved the checkpoints from {} to {}", from.partition, to.partition);
+        let mut pointer = self.first_snapshot();
+        pointer.header.moved_to = Some(to.partition.clone());
+        StateLog::overwrite(from, &self.process, pointer).await
+    }
+
+    fn keep(&mut self, log: StateLog) -> Arc<Mutex<StateLog>> {
+        let log = Arc::new(Mutex::new(log));
+        self.refresher.spawn(refresh_while_idle(Arc::downgrade(&log)));
+        self.log.insert(log).clone()
+    }
+
+    async fn log(&mut self) -> Result<Arc<Mutex<StateLog>>, BusError> {
+        if let Some(log) = &self.log {
+            return Ok(log.clone());
+        }
+        let topic = self.candidates.create(&self.client).await?;
+        // The connector was opened with no state, so it must not go on from another's.
+        let is_unused = |found: &Snapshot| match found.state.is_empty() {
+            true => self.check_owner(found),
+            false => Err("another process has taken it over".to_owned()),
+        };
+        let log = StateLog::open(topic, &self.process, &self.first_snapshot(), is_unused).await?;
+        is_unused(&log.current).map_err(BusError::Failed)?;
+        Ok(self.keep(log))
+    }
+}
+
+async fn refresh_while_idle(log: Weak<Mutex<StateLog>>) {
+    loop {
+        tokio::time::sleep(REFRESH_INTERVAL.mul_f32(0.25 + fastrand::f32() / 4.0)).await;
+        let Some(log) = log.upgrade() else { return };
+        // The next change meets the same fault, and stops the connector.
+        if let Err(error) = log.lock().await.refresh().await {
+            return tracing::warn!("{error}");
+        }
     }
 }
 
@@ -112,24 +164,15 @@ impl StateStore for TopicStore {
         if changes.is_empty() {
             return Ok(());
         }
-        if self.writer.is_none() {
-            let partition = self.candidates.create(&self.client).await?;
-            self.start_writer(partition);
-        }
-        let (message, is_snapshot) = self.next_message(changes);
-        let (partition, producer) = self.writer.as_mut().expect("it was started above");
-        let stored = producer.send(&message).await?;
+        self.log().await?.lock().await.apply(changes).await
+    }
 
-        let before = std::mem::replace(&mut self.last, stored);
-        self.unreleased = (self.unreleased.0 + 1, self.unreleased.1 + message.len());
-        let is_due = self.unreleased.0 > MESSAGES_BETWEEN_RELEASES
-            || self.unreleased.1 > BYTES_BETWEEN_RELEASES;
-        if let Some(before) = before.filter(|_| is_snapshot && is_due) {
-            self.unreleased = (0, 0);
-            let (client, partition) = (self.client.clone(), partition.clone());
-            // If it fails, the next release covers it.
-            tokio::spawn(async move { log::release(&client, &partition, before).await.ok() });
-        }
-        Ok(())
+    async fn reserve(&mut self) -> Result<Option<String>, BusError> {
+        // A state from version 1 has no lineage, and its records were sent under none.
+        Ok(Some(self.log().await?.lock().await.current.header.lineage.clone().unwrap_or_default()))
+    }
+
+    fn exists(&self) -> bool {
+        self.log.is_some()
     }
 }
