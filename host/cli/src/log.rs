@@ -1,4 +1,5 @@
-//! Everything that goes to standard error. All of it is scrubbed here, whoever wrote it.
+//! Everything that goes to standard error. Each message is scrubbed here, whoever wrote it, but
+//! not the time and level before it.
 
 use std::fmt::{self, Write as _};
 use std::io::Write as _;
@@ -12,6 +13,8 @@ use tracing_subscriber::Layer;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::{Context, SubscriberExt};
 
+const ERROR: &str = "error: ";
+
 static SCRUBBER: OnceLock<Scrubber> = OnceLock::new();
 /// The line of progress at the foot of a terminal.
 static PROGRESS: Mutex<String> = Mutex::new(String::new());
@@ -23,14 +26,38 @@ pub fn start(level: Level, scrubber: Scrubber) {
     let _ = tracing::subscriber::set_global_default(
         tracing_subscriber::registry().with(ours).with(Log),
     );
-    std::panic::set_hook(Box::new(|panic| say(&format!("error: a bug in Penstock: {panic}"))));
+    std::panic::set_hook(Box::new(|panic| {
+        write_message("error: a bug in Penstock: ", &printable(&panic.to_string()));
+    }));
 }
 
-/// Scrubs text, and escapes what a terminal would act on. Line ends stay.
+/// Scrubs a command's result of every connector's secrets, and escapes what a terminal would act
+/// on. Line ends stay.
 pub fn printable(text: &str) -> String {
-    let scrubbed = SCRUBBER.get().map_or_else(|| text.into(), |scrubber| scrubber.scrub(text));
-    let mut shown = String::with_capacity(scrubbed.len());
-    for c in scrubbed.chars() {
+    escaped(&scrubber().scrub_for_all(text))
+}
+
+pub fn say(message: &str) {
+    let start = if message.starts_with(ERROR) { ERROR } else { "" };
+    write_message(start, &scrubbed_line(message[start.len()..].trim_end()));
+}
+
+/// Replaces the line of progress; an empty one removes it.
+pub fn show_progress(line: &str) {
+    redraw("", Some(scrubbed_line(line)));
+}
+
+fn scrubber() -> Scrubber {
+    SCRUBBER.get().cloned().unwrap_or_default()
+}
+
+fn scrubbed_line(message: &str) -> String {
+    escaped(&scrubber().scrub_line(message))
+}
+
+fn escaped(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for c in text.chars() {
         match c.is_control() && !['\n', '\t'].contains(&c) {
             true => shown.extend(c.escape_default()),
             false => shown.push(c),
@@ -39,15 +66,10 @@ pub fn printable(text: &str) -> String {
     shown
 }
 
-/// Prints a message. Its further lines are indented, so that none can pass for a message of its own.
-pub fn say(message: &str) {
-    let message = printable(message.trim_end()).replace('\n', "\n    ");
-    redraw(&format!("{message}\n"), None);
-}
-
-/// Replaces the line of progress; an empty one removes it.
-pub fn show_progress(line: &str) {
-    redraw("", Some(printable(line)));
+/// Further lines are indented, so that none can pass for a message of its own.
+fn write_message(start: &str, scrubbed: &str) {
+    let message = scrubbed.trim_end().replace('\n', "\n    ");
+    redraw(&format!("{start}{message}\n"), None);
 }
 
 fn redraw(above: &str, new_progress: Option<String>) {
@@ -68,9 +90,10 @@ struct Log;
 impl<S: Subscriber> Layer<S> for Log {
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
         let time = humantime::format_rfc3339_millis(SystemTime::now());
-        let mut line = Line(format!("{time} {:5}", event.metadata().level()));
+        let mut line = Line(String::new());
         event.record(&mut line);
-        say(&line.0);
+        let message = scrubbed_line(line.0.strip_prefix(' ').unwrap_or_default().trim_end());
+        write_message(&format!("{time} {:5} ", event.metadata().level()), &message);
     }
 }
 

@@ -6,11 +6,15 @@ use std::time::Duration;
 use anyhow::anyhow;
 
 /// Each names a file that holds one of the host's own credentials.
-const CREDENTIAL_VARIABLES: [&str; 6] = [
+const CREDENTIAL_VARIABLES: [&str; 10] = [
     "VAULT_TOKEN_FILE",
     "VAULT_SECRET_ID_FILE",
     "VAULT_JWT_FILE",
     "VAULT_CLIENT_KEY",
+    "BAO_TOKEN_FILE",
+    "BAO_SECRET_ID_FILE",
+    "BAO_JWT_FILE",
+    "BAO_CLIENT_KEY",
     "DOCKER_CONFIG",
     "PULSAR_CLIENT_CONF",
 ];

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use anyhow::Context;
-use penstock_runtime::{Confinement, Prepared};
+use penstock_runtime::{Confinement, Prepared, TlsFiles};
 use penstock_sandbox::Limits;
-use penstock_secrets::{AuditLog, ConnectorSecrets, Providers, ResolveOptions, Scrubber};
+use penstock_secrets::{AuditLog, ConnectorSecrets, Owner, Providers, ResolveOptions, Scrubber};
 use penstock_spec::{ConnectorSpec, Grants};
 
 use crate::loader::Component;
@@ -38,8 +38,10 @@ pub async fn prepare(
     policy: &Policy,
 ) -> anyhow::Result<Ready> {
     let Component { connector, schema, is_builtin } = component;
+    let owner = if policy.confine.is_some() { Owner::Tenant } else { Owner::Operator };
+    let providers = policy.providers.for_owner(owner);
     let secrets =
-        ConnectorSecrets::load(&policy.providers, &spec, schema.clone(), policy.references).await?;
+        ConnectorSecrets::load(&providers, &spec, schema.clone(), policy.references).await?;
     let mut typed_grants = spec.allow.clone();
     if *is_builtin {
         let implied = schema.implied_grants(&secrets.redacted_config(), &spec.base_dir);
@@ -47,28 +49,31 @@ pub async fn prepare(
         typed_grants.dirs.extend(implied.dirs);
     }
     let confine = |confine: &Confine| confine(typed_grants.clone(), secrets.scrubber());
-    let prepared = Prepared {
+    let prepared = Arc::new(Prepared {
         connector: connector.clone(),
         config_grants: *is_builtin,
         limits: Limits { memory: spec.memory.unwrap_or(policy.limits.memory), ..policy.limits },
         max_restarts: policy.max_restarts,
         confinement: policy.confine.as_ref().map(confine),
+        tls_files: TlsFiles::default(),
         secrets,
         spec,
-    };
-    check_provision(&prepared).await?;
-    Ok(Ready { prepared: prepared.into(), typed_grants })
+    });
+    check_provision(prepared.clone()).await?;
+    prepared.follow_tls_files(providers.looks());
+    Ok(Ready { prepared, typed_grants })
 }
 
 /// Its grants are within its bounds, and its certificates and keys can be read.
-async fn check_provision(prepared: &Prepared) -> anyhow::Result<()> {
-    // Nothing is handed to the connector yet, so there is nothing to audit.
-    let unaudited = AuditLog::disabled().for_instance(&prepared.spec.id, 0, "");
-    let (resolved, _) = prepared.provision(&unaudited)?;
-    if resolved.tls.names_material() {
-        let checked = tokio::task::spawn_blocking(move || resolved.tls.client_config()).await;
-        // What a panic says is for the log, and not for a tenant.
-        checked.ok().context("its TLS settings could not be checked; the log has the cause")??;
-    }
-    Ok(())
+async fn check_provision(prepared: Arc<Prepared>) -> anyhow::Result<()> {
+    let checked = tokio::task::spawn_blocking(move || {
+        // Nothing is handed to the connector yet, so there is nothing to audit.
+        let unaudited = AuditLog::disabled().for_instance(&prepared.spec.id, 0, "");
+        prepared.provision(&unaudited).map(drop)
+    });
+    // What a panic says is for the log, and not for a tenant.
+    Ok(checked
+        .await
+        .ok()
+        .context("its TLS settings could not be checked; the log has the cause")??)
 }

@@ -77,7 +77,7 @@ pub async fn find(registry: &str) -> Result<Option<Credential>> {
 }
 
 fn read_config(path: &Path) -> Result<DockerConfig> {
-    let unreadable = |why| RegistryError(format!("cannot read {}: {why}", path.display()));
+    let unreadable = |why| RegistryError(format!("cannot read {}: {why}", path.display()), None);
     let bytes = match fs::read(path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Vec::new(),
         read => read.map_err(|error| unreadable(error.to_string()))?,
@@ -122,7 +122,10 @@ async fn ask_helper(program: &str, server: &str) -> Result<Option<Credential>> {
     };
     let answered = tokio::time::timeout(HELPER_TIME_LIMIT, ask).await;
     let output = answered.unwrap_or_else(|late| Err(late.into())).map_err(|error| {
-        RegistryError(format!("cannot run {program}, which Docker's config.json names: {error}"))
+        RegistryError(
+            format!("cannot run {program}, which Docker's config.json names: {error}"),
+            None,
+        )
     })?;
     if !output.status.success() && output.stdout.starts_with(b"credentials not found") {
         return Ok(None);

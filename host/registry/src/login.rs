@@ -3,13 +3,13 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use http_auth::{ChallengeParser, ChallengeRef};
-use penstock_secrets::Scrubber;
+use penstock_secrets::{Passing, Scrubber};
 use reqwest::header::{HeaderValue, WWW_AUTHENTICATE};
 use reqwest::{Method, Response, StatusCode, Url};
 use serde_json::Value;
 
 use crate::credentials::Credential;
-use crate::error::{Result, fail};
+use crate::error::{RegistryError, Result, fail};
 use crate::transport::{self, Authorization, Request, Transport};
 
 const MAX_TOKEN_REPLY_BYTES: usize = 1 << 20;
@@ -63,12 +63,12 @@ impl Login<'_> {
                 // A form is written as a query is.
                 let form = url.query().unwrap_or_default().to_owned();
                 let body = Some(("application/x-www-form-urlencoded", form.into()));
-                Request { body, ..Request::new(Method::POST, realm.clone()) }
+                Request { body, is_login: true, ..Request::new(Method::POST, realm.clone()) }
             }
             _ => Request::new(Method::GET, url),
         };
         let response = self.transport.send(&request, self.basic(&realm).as_ref()).await?;
-        let status = response.status();
+        let (status, passing) = (response.status(), Passing::of_answer(&response));
         if [StatusCode::BAD_REQUEST, StatusCode::UNAUTHORIZED, StatusCode::FORBIDDEN]
             .contains(&status)
         {
@@ -79,7 +79,10 @@ impl Login<'_> {
         let mut tokens = ["token", "access_token"].iter().filter_map(|key| reply[key].as_str());
         match tokens.find(|token| !token.is_empty()) {
             Some(token) => Ok(Some(token.into())),
-            None => fail(format!("the registry's token service answered {status}, with no token")),
+            None => Err(RegistryError(
+                format!("the registry's token service answered {status}, with no token"),
+                passing,
+            )),
         }
     }
 

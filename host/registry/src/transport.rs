@@ -6,9 +6,10 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use bytesize::ByteSize;
+use penstock_secrets::Passing;
 use penstock_tls::TlsSettings;
 use reqwest::header::{ACCEPT, AUTHORIZATION, CONTENT_LENGTH, CONTENT_TYPE, HeaderValue, LOCATION};
-use reqwest::{Client, Method, Response, Url, redirect};
+use reqwest::{Client, Method, Response, StatusCode, Url, redirect};
 use tokio::time::timeout;
 
 use crate::error::{RegistryError, Result, fail};
@@ -25,11 +26,20 @@ pub struct Request {
     pub accept: &'static str,
     /// With its media type.
     pub body: Option<(&'static str, Bytes)>,
+    /// Whether the body holds a credential, which no redirect may take to another server.
+    pub is_login: bool,
 }
 
 impl Request {
     pub fn new(method: Method, url: Url) -> Self {
-        Self { method, url, accept: "*/*", body: None }
+        Self { method, url, accept: "*/*", body: None, is_login: false }
+    }
+
+    /// Only 307 and 308 ask for the same method and body again.
+    fn follows(&self, status: StatusCode, next: &Url) -> bool {
+        let repeats = [StatusCode::TEMPORARY_REDIRECT, StatusCode::PERMANENT_REDIRECT];
+        (repeats.contains(&status) || status.is_redirection() && self.method.is_safe())
+            && (!self.is_login || next.origin() == self.url.origin())
     }
 }
 
@@ -59,7 +69,7 @@ impl Transport {
         let tls = TlsSettings::default().client_config();
         let loopback = [Ipv4Addr::LOCALHOST.into(), Ipv6Addr::LOCALHOST.into()];
         let builder = Client::builder()
-            .tls_backend_preconfigured(tls.map_err(|error| RegistryError(error.to_string()))?)
+            .tls_backend_preconfigured(tls.map_err(|error| RegistryError(error.to_string(), None))?)
             .user_agent(concat!("penstock/", env!("CARGO_PKG_VERSION")))
             .resolve_to_addrs("localhost", &loopback.map(|ip| SocketAddr::new(ip, 0)))
             .redirect(redirect::Policy::none())
@@ -69,15 +79,13 @@ impl Transport {
         Ok(Self { client, registry: registry.clone() })
     }
 
-    /// Follows the redirects of a request that only reads.
+    /// Follows redirects.
     pub async fn send(&self, request: &Request, login: Option<&Authorization>) -> Result<Response> {
         let mut url = request.url.clone();
         for _ in 0..=MAX_REDIRECTS {
             let response = self.send_to(&url, request, login).await?;
             match location(&response) {
-                Some(next) if response.status().is_redirection() && request.method.is_safe() => {
-                    url = next;
-                }
+                Some(next) if request.follows(response.status(), &next) => url = next,
                 _ => return Ok(response),
             }
         }
@@ -151,7 +159,7 @@ fn unreachable(url: &Url, error: &reqwest::Error) -> RegistryError {
         ),
         None => causes.last().map_or("the request failed".into(), ToString::to_string),
     };
-    RegistryError(format!("cannot reach {}: {cause}", origin(url)))
+    RegistryError(format!("cannot reach {}: {cause}", origin(url)), Passing::of_error(error))
 }
 
 #[cfg(test)]

@@ -15,6 +15,7 @@ mod source;
 mod state;
 mod stats;
 mod supervisor;
+mod tls_files;
 mod yielding;
 
 pub use group::run_together;
@@ -22,3 +23,4 @@ pub use instance::ConnectorInstance;
 pub use prepared::{Confinement, Prepared};
 pub use stats::{Counts, ErrorSource, Stats};
 pub use supervisor::{RunError, Shutdown};
+pub use tls_files::TlsFiles;

@@ -22,6 +22,8 @@ pub struct SandboxOpener<'a> {
     state: Arc<InstanceState>,
     generations: watch::Receiver<u64>,
     opened_generation: u64,
+    tls_revisions: watch::Receiver<u64>,
+    opened_tls_revision: u64,
 }
 
 impl<'a> SandboxOpener<'a> {
@@ -32,14 +34,23 @@ impl<'a> SandboxOpener<'a> {
         monitor: &'a Arc<Monitor>,
         state: Arc<InstanceState>,
     ) -> Self {
-        let generations = prepared.secrets.config_changes();
-        Self { prepared, instance_id, auditor, monitor, state, generations, opened_generation: 0 }
+        Self {
+            prepared,
+            instance_id,
+            auditor,
+            monitor,
+            state,
+            generations: prepared.secrets.config_changes(),
+            opened_generation: 0,
+            tls_revisions: prepared.tls_files.revisions(),
+            opened_tls_revision: 0,
+        }
     }
 
     fn provision(&mut self) -> Result<(Capabilities, Secret), Fault> {
         let Self { prepared, auditor, monitor, .. } = *self;
-        let (resolved, grants) = prepared.provision(auditor)?;
-        self.opened_generation = resolved.generation;
+        let (resolved, grants, tls_revision) = prepared.provision_with_tls_revision(auditor)?;
+        (self.opened_generation, self.opened_tls_revision) = (resolved.generation, tls_revision);
         let sealed_to = prepared.spec.secrets.values().flat_map(|s| s.sealed_to.iter().cloned());
         let capabilities = Capabilities {
             identity: self.identity(),
@@ -76,10 +87,27 @@ impl<'a> SandboxOpener<'a> {
     }
 
     async fn config_changed(&mut self) {
-        let opened = self.opened_generation;
-        if self.generations.wait_for(|generation| *generation > opened).await.is_err() {
-            std::future::pending().await
+        tokio::select! {
+            biased;
+            () = moves_past(&mut self.generations, self.opened_generation) => {}
+            () = moves_past(&mut self.tls_revisions, self.opened_tls_revision) => {}
         }
+    }
+
+    /// The host's own refusals name directories, which may have come out of a secret.
+    fn scrubbed(&self, fault: Fault) -> Fault {
+        match fault {
+            Fault::BadConfig(cause) => {
+                Fault::BadConfig(self.prepared.secrets.scrubber().scrub(&cause))
+            }
+            other => other,
+        }
+    }
+}
+
+async fn moves_past(counter: &mut watch::Receiver<u64>, opened: u64) {
+    if counter.wait_for(|now| *now > opened).await.is_err() {
+        std::future::pending().await
     }
 }
 
@@ -93,7 +121,8 @@ impl Opener<Source> for SandboxOpener<'_> {
 
     async fn open(&mut self) -> Result<(Source, SourceOptions), Fault> {
         let (capabilities, config) = self.provision()?;
-        Source::open(&self.prepared.connector, capabilities, as_text(&config)?).await
+        let opened = Source::open(&self.prepared.connector, capabilities, as_text(&config)?).await;
+        opened.map_err(|fault| self.scrubbed(fault))
     }
 
     async fn outdated(&mut self) {
@@ -107,7 +136,8 @@ impl Opener<Sink> for SandboxOpener<'_> {
 
     async fn open(&mut self) -> Result<(Sink, SinkOptions), Fault> {
         let (capabilities, config) = self.provision()?;
-        Sink::open(&self.prepared.connector, capabilities, as_text(&config)?).await
+        let opened = Sink::open(&self.prepared.connector, capabilities, as_text(&config)?).await;
+        opened.map_err(|fault| self.scrubbed(fault))
     }
 
     async fn outdated(&mut self) {

@@ -1,11 +1,17 @@
 //! What all instances of a connector share.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
+use std::time::Duration;
 
 use penstock_sandbox::{Connector, Fault, Limits};
-use penstock_secrets::{Auditor, ConnectorSecrets, Resolved};
+use penstock_secrets::{Auditor, ConnectorSecrets, Looks, Resolved, Scrubber, with_files_read};
 use penstock_spec::{ConnectorSpec, Grants};
 use penstock_tls::TlsSettings;
+
+use crate::tls_files::{Contents, Reader, TlsFiles};
+
+/// Files that read the same this far apart are no longer being written.
+const SETTLING_TIME: Duration = Duration::from_millis(250);
 
 /// A connector whose component is loaded and whose secrets are resolved.
 pub struct Prepared {
@@ -19,6 +25,7 @@ pub struct Prepared {
     pub max_restarts: u32,
     /// For a connector that the operator did not write.
     pub confinement: Option<Box<dyn Confinement>>,
+    pub tls_files: TlsFiles,
 }
 
 /// Bounds what a tenant's connector is given. It is asked at every opening, because a secret that
@@ -34,6 +41,13 @@ pub trait Confinement: Send + Sync {
 impl Prepared {
     /// What an instance would be opened with now, and all that it would be granted.
     pub fn provision(&self, auditor: &Auditor) -> Result<(Resolved, Grants), Fault> {
+        self.provision_with_tls_revision(auditor).map(|(resolved, grants, _)| (resolved, grants))
+    }
+
+    pub(crate) fn provision_with_tls_revision(
+        &self,
+        auditor: &Auditor,
+    ) -> Result<(Resolved, Grants, u64), Fault> {
         // The config resolved once already, so this is a secret that was revoked or changed.
         let resolved = self.secrets.resolve(auditor);
         let mut resolved = resolved.map_err(|error| Fault::Unavailable(error.to_string()))?;
@@ -43,8 +57,64 @@ impl Prepared {
             grants.dirs.extend(resolved.implied_grants.dirs.iter().cloned());
         }
         if let Some(confinement) = &self.confinement {
-            confinement.confine(&mut grants, &mut resolved.tls).map_err(Fault::BadConfig)?;
+            let no_files = &mut TlsSettings::default();
+            confinement.confine(&mut grants, no_files).map_err(Fault::BadConfig)?;
         }
-        Ok((resolved, grants))
+        let (tls, revision) =
+            self.tls_files.for_opening(resolved.tls, self).map_err(Fault::BadConfig)?;
+        resolved.tls = tls;
+        Ok((resolved, grants, revision))
+    }
+
+    /// From now on its instances are opened again when its TLS files are replaced.
+    pub fn follow_tls_files(self: &Arc<Self>, mut looks: Looks) {
+        let (prepared, mut revisions) = (Arc::downgrade(self), self.tls_files.revisions());
+        tokio::spawn(async move {
+            let following = async {
+                loop {
+                    looks.wait().await;
+                    look_at_tls_files(&prepared).await;
+                }
+            };
+            let dropped = async { while revisions.changed().await.is_ok() {} };
+            tokio::select! {
+                () = following => {}
+                () = dropped => {}
+            }
+        });
+    }
+}
+
+async fn look_at_tls_files(prepared: &Weak<Prepared>) {
+    let changed = blocking(prepared, |prepared| prepared.tls_files.changed(prepared));
+    let Some(seen) = changed.await.flatten() else { return };
+    tokio::time::sleep(SETTLING_TIME).await;
+    blocking(prepared, move |prepared| prepared.tls_files.confirm(&seen, prepared)).await;
+}
+
+async fn blocking<T: Send + 'static>(
+    prepared: &Weak<Prepared>,
+    work: impl FnOnce(&Prepared) -> T + Send + 'static,
+) -> Option<T> {
+    let prepared = prepared.upgrade()?;
+    tokio::task::spawn_blocking(move || work(&prepared)).await.ok()
+}
+
+impl Reader for Prepared {
+    fn read(&self, named: &TlsSettings) -> Contents {
+        let mut tls = named.clone();
+        let Some(confinement) = &self.confinement else { return Ok(with_files_read(tls)) };
+        confinement.confine(&mut Grants::default(), &mut tls).map(|()| tls)
+    }
+
+    fn label(&self) -> String {
+        match self.confinement {
+            Some(_) => self.spec.id.to_string(),
+            None => self.spec.id.name.clone(),
+        }
+    }
+
+    fn scrubber(&self) -> Scrubber {
+        self.secrets.scrubber()
     }
 }

@@ -15,7 +15,7 @@ use crate::config::{Filter, Replacement, ResolveOptions, Template, take_tls_sett
 use crate::provider::Listener;
 use crate::sealed::Header;
 use crate::secret::SecretJson;
-use crate::{Auditor, GetSecretError, Providers, Scrubber, Secret, SecretsError, lock};
+use crate::{Auditor, GetSecretError, Owner, Providers, Scrubber, Secret, SecretsError, lock};
 
 /// What one instance is opened with.
 #[derive(Debug)]
@@ -70,6 +70,10 @@ impl ConnectorSecrets {
             literals,
             warnings: Vec::new(),
         };
+        if providers.owner() != Owner::Host {
+            let is_a_tenants = providers.owner() == Owner::Tenant;
+            providers.scrubber().add_connector(&spec.id, &secrets.scrubber, is_a_tenants);
+        }
         secrets.each_scrubbed(|scrubber, value| scrubber.add(value.expose()));
         secrets.fill(&lock(&secrets.bindings), &mut warnings)?;
         secrets.warnings = warnings;
@@ -230,8 +234,7 @@ impl ConnectorSecrets {
 
     fn each_scrubbed(&self, act: impl Fn(&Scrubber, &Secret)) {
         for literal in &self.literals {
-            act(&self.scrubber, literal);
-            act(self.providers.scrubber(), literal);
+            self.scrubbers(true).for_each(|scrubber| act(scrubber, literal));
         }
         for binding in lock(&self.bindings).values() {
             self.scrubbed_for(binding, &act);
@@ -242,11 +245,18 @@ impl ConnectorSecrets {
     fn scrubbed_for(&self, binding: &Binding, act: impl Fn(&Scrubber, &Secret)) {
         let replies = self.reply_scrubber.as_ref().filter(|_| binding.seal.is_some());
         for part in binding.value.iter().flat_map(parts_to_scrub) {
-            [&self.scrubber, self.providers.scrubber()]
-                .into_iter()
-                .chain(replies)
-                .for_each(|s| act(s, &part));
+            self.scrubbers(binding.source.is_typed()).chain(replies).for_each(|s| act(s, &part));
         }
+    }
+
+    /// Its own, and that of the process where the whole log is scrubbed of such a value.
+    fn scrubbers(&self, is_typed: bool) -> impl Iterator<Item = &Scrubber> {
+        let is_shared = match self.providers.owner() {
+            Owner::Host => true,
+            Owner::Operator => !is_typed,
+            Owner::Tenant => false,
+        };
+        std::iter::once(&self.scrubber).chain(is_shared.then(|| self.providers.scrubber()))
     }
 }
 

@@ -7,6 +7,7 @@ use anyhow::{Context, anyhow, bail, ensure};
 use bytes::Bytes;
 use bytesize::ByteSize;
 use penstock_sandbox::MAX_COMPONENT_BYTES;
+use penstock_secrets::{Passing, Retries};
 use penstock_tls::TlsSettings;
 use regex::Regex;
 use reqwest::{Client, Response, Url, redirect};
@@ -79,8 +80,7 @@ impl Packages {
             Client::builder().tls_backend_preconfigured(TlsSettings::default().client_config()?);
         let client = client.redirect(redirect::Policy::none()).build()?;
         for _ in 0..=MAX_REDIRECTS {
-            let reply =
-                client.get(url.clone()).send().await.map_err(reqwest::Error::without_url)?;
+            let reply = get(&client, &url).await?;
             let location =
                 reply.headers().get("location").filter(|_| reply.status().is_redirection());
             let Some(next) = location.and_then(|location| url.join(location.to_str().ok()?).ok())
@@ -104,6 +104,22 @@ impl Packages {
             Ok(bytes)
         };
         tokio::task::spawn_blocking(read).await?
+    }
+}
+
+/// Tries again after a passing fault.
+async fn get(client: &Client, url: &Url) -> reqwest::Result<Response> {
+    let mut retries = Retries::default();
+    loop {
+        let reply = client.get(url.clone()).send().await.map_err(reqwest::Error::without_url);
+        let (passing, cause) = match &reply {
+            Ok(reply) => (Passing::of_answer(reply), format!("answered {}", reply.status())),
+            Err(error) => (Passing::of_error(error), "cannot be reached".into()),
+        };
+        let cause = format!("the package server {} {cause}", url.origin().ascii_serialization());
+        if !retries.wait(passing, &cause).await {
+            return reply;
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 //! `host push`, `host pull` and references, against a real registry.
 
+mod detours;
 mod faults;
 mod login;
 pub mod server;

@@ -14,13 +14,15 @@ const TABLE: &str = "
         AS 'SELECT rolvaliduntil FROM pg_roles WHERE rolname = current_user';
     CREATE TABLE records (value text, writer text DEFAULT current_user,
         valid_until timestamptz DEFAULT valid_until());
+    CREATE TABLE issued (name text);
     CREATE ROLE writers;
     GRANT INSERT ON records TO writers";
-const NEW_ROLE: &str = "CREATE ROLE \"{{name}}\" LOGIN PASSWORD '{{password}}' VALID UNTIL '{{expiration}}' IN ROLE writers";
-const LEASED_ROLES: &str = "SELECT count(*) FROM pg_roles WHERE rolname LIKE 'v-%'";
-const WRITERS: &str = "SELECT count(DISTINCT writer) FROM records";
+const NEW_ROLE: &str = "CREATE ROLE \"{{name}}\" LOGIN PASSWORD '{{password}}' VALID UNTIL '{{expiration}}' IN ROLE writers;
+    INSERT INTO issued VALUES ('{{name}}')";
+pub const LEASED_ROLES: &str = "SELECT count(*) FROM pg_roles WHERE rolname LIKE 'v-%'";
+pub const WRITERS: &str = "SELECT count(DISTINCT writer) FROM records";
 
-struct Postgres(Daemon);
+pub struct Postgres(Daemon);
 
 fn psql(port: u16, statement: &str) -> Result<String, String> {
     let url = format!("postgres://postgres@127.0.0.1:{port}/postgres?sslmode=disable");
@@ -34,7 +36,7 @@ fn psql(port: u16, statement: &str) -> Result<String, String> {
 
 impl Postgres {
     /// With logins from `<name>/creds/writer`, which the policy `name` may read.
-    fn behind(vault: &Vault, name: &str, mut role: Value) -> Self {
+    pub fn behind(vault: &Vault, name: &str, mut role: Value) -> Self {
         let server =
             Daemon::start("postgres", &[], |server| server.log().contains("ready to accept"));
         psql(server.port, TABLE).unwrap();
@@ -44,7 +46,7 @@ impl Postgres {
         );
         vault.post(&format!("sys/mounts/{name}"), json!({"type": "database"}));
         let connection = json!({"plugin_name": "postgresql-database-plugin", "connection_url": url,
-            "username": "postgres", "password": "postgres", "allowed_roles": "writer"});
+            "username": "postgres", "password": "postgres", "allowed_roles": "*"});
         vault.post(&format!("{name}/config/db"), connection);
         (role["db_name"], role["creation_statements"]) = ("db".into(), NEW_ROLE.into());
         vault.post(&format!("{name}/roles/writer"), role);
@@ -53,11 +55,11 @@ impl Postgres {
     }
 
     #[track_caller]
-    fn count(&self, query: &str) -> usize {
+    pub fn count(&self, query: &str) -> usize {
         psql(self.0.port, query).unwrap().parse().unwrap()
     }
 
-    fn sink(&self, scene: &Scene, vault: &Vault, name: &str) -> Host {
+    pub fn sink(&self, scene: &Scene, vault: &Vault, name: &str) -> Host {
         let (path, port) = (format!("{name}/creds/writer"), self.0.port);
         let spec = json!({
             "archive": guest("postgres_sink"),
@@ -71,7 +73,7 @@ impl Postgres {
     }
 
     /// Writes until `writers` different logins have, and checks that no record was lost or held up.
-    fn assert_writes_as(&self, writers: usize, host: Host) {
+    pub fn assert_writes_as(&self, writers: usize, host: Host) {
         let mut load = Load::on(host);
         load.until("several logins have written", || self.count(WRITERS) >= writers);
         let (sent, outcome) = load.finish();
@@ -136,4 +138,21 @@ fn a_lease_that_ends_during_an_outage_is_dropped() {
     host.wait_for_output("(unavailable)");
     let outcome = host.stop(Signal::TERM).exits(0).logs("stays in use while it is valid");
     outcome.logs("its lease ended before it could be renewed");
+}
+
+#[test]
+fn a_static_roles_password_is_read_again_when_vault_changes_it() {
+    let (scene, vault) = (Scene::new(), Vault::shared());
+    let postgres = Postgres::behind(&vault, "static", json!({}));
+    psql(postgres.0.port, "CREATE ROLE app LOGIN").unwrap();
+    let role = json!({"db_name": "db", "username": "app", "rotation_period": "5s"});
+    vault.post("static/static-roles/app", role);
+    let secret = "pw=vault:static/static-creds/app#password";
+    let host = scene.host(&["run", &guest("watch_secret"), "--secret", secret]);
+    let host = host.args(&["--secret-refresh", "1h"]).env("VAULT_ADDR", vault.address());
+    let mut host = host.env("VAULT_TOKEN", "root").spawn();
+    host.wait_until("its third password is the current one", |host| {
+        let current = vault.get("static/static-creds/app")["data"]["password"].take();
+        host.stdout().lines().skip(2).any(|password| current == password)
+    });
 }

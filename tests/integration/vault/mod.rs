@@ -1,8 +1,11 @@
 //! The Vault provider, against real Vault and PostgreSQL servers.
 
+mod agents;
+mod faults;
 mod leases;
 pub mod login;
 mod reading;
+mod twins;
 
 use std::io::{Read, Write};
 use std::net::TcpStream;
@@ -63,6 +66,12 @@ impl Vault {
         self.request("GET", path, &Value::Null).unwrap()
     }
 
+    fn unseal(&self) {
+        let log = self.0.log();
+        let key = log.lines().find_map(|line| line.strip_prefix("Unseal Key: ")).unwrap();
+        self.post("sys/unseal", json!({"key": key}));
+    }
+
     /// Sets `secret/<name>#password`.
     #[track_caller]
     pub fn store(&self, name: &str, password: &str) {
@@ -80,19 +89,21 @@ impl Vault {
         self.post("auth/token/create", settings)["auth"]["client_token"].as_str().unwrap().into()
     }
 
-    /// Logs `host` in through an AppRole method of its own, with the policy `name`.
-    fn with_app_role(&self, host: Host, name: &str, mut role: Value) -> Host {
+    /// The role's id and a secret id, of an AppRole method of its own with the policy `name`.
+    fn app_role(&self, name: &str, mut role: Value) -> (String, String) {
         role["token_policies"] = name.into();
         self.post(&format!("sys/auth/{name}"), json!({"type": "approle"}));
         let path = format!("auth/{name}/role/r");
         self.post(&path, role);
+        let text = |reply: Value, key: &str| reply["data"][key].as_str().unwrap().to_owned();
         let secret_id = self.post(&format!("{path}/secret-id"), json!({}));
-        host.env("VAULT_AUTH_MOUNT", name)
-            .env(
-                "VAULT_ROLE_ID",
-                self.get(&format!("{path}/role-id"))["data"]["role_id"].as_str().unwrap(),
-            )
-            .env("VAULT_SECRET_ID", secret_id["data"]["secret_id"].as_str().unwrap())
+        (text(self.get(&format!("{path}/role-id")), "role_id"), text(secret_id, "secret_id"))
+    }
+
+    fn with_app_role(&self, host: Host, name: &str, role: Value) -> Host {
+        let (role_id, secret_id) = self.app_role(name, role);
+        let host = host.env("VAULT_AUTH_MOUNT", name).env("VAULT_ROLE_ID", role_id);
+        host.env("VAULT_SECRET_ID", secret_id)
     }
 
     /// The display names of the live tokens, which start with the name of their login method.

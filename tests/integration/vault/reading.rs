@@ -155,9 +155,7 @@ fn a_value_outlasts_an_outage_but_not_its_deletion_or_the_loss_of_access() {
 
     vault.post("sys/seal", Value::Null);
     host.wait_for_log("its last value stays in use");
-    let log = vault.0.log();
-    let key = log.lines().find_map(|line| line.strip_prefix("Unseal Key: ")).unwrap();
-    vault.post("sys/unseal", json!({"key": key}));
+    vault.unseal();
     host.wait_for_log("answers again");
 
     vault.request("DELETE", "secret/data/db", &Value::Null).unwrap();

@@ -3,6 +3,8 @@ use std::sync::{Arc, Weak};
 use super::watched::{Listener, WatchedValues};
 use crate::Secret;
 
+pub(super) const CLEAR_TEXT: &str = "clear-text";
+
 /// Where one secret's value comes from.
 pub(crate) struct Source {
     pub provider: &'static str,
@@ -22,6 +24,11 @@ impl Source {
             SourceValue::Fixed(value) => value.clone(),
             SourceValue::Watched { values, key } => values.value(key),
         }
+    }
+
+    /// Whether the value stands in the spec.
+    pub fn is_typed(&self) -> bool {
+        self.provider == CLEAR_TEXT
     }
 
     pub fn notify(&self, listener: Weak<impl Listener + 'static>) {

@@ -8,6 +8,7 @@ use std::time::Duration;
 use tokio::sync::{oneshot, watch};
 use tokio::time::{Instant, sleep_until};
 
+use super::looks::Looks;
 use super::reader::{Fault, Reader, Values};
 use crate::{Secret, lock};
 
@@ -29,7 +30,7 @@ pub(super) struct WatchedValues {
 impl WatchedValues {
     pub async fn start(
         mut reader: impl Reader,
-        refresh: Duration,
+        Looks { refresh, mut requests }: Looks,
         mut closing: watch::Receiver<bool>,
     ) -> Result<Arc<Self>, String> {
         let values = match reader.read(true).await {
@@ -54,6 +55,7 @@ impl WatchedValues {
                     biased;
                     _ = &mut unused => break,
                     _ = closing.wait_for(|closing| *closing) => break,
+                    Ok(()) = requests.changed() => next_look = Some(Instant::now()),
                     () = at(wake) => {}
                 }
                 // A read is never cancelled: it may be creating a lease, which must be revoked.

@@ -2,6 +2,7 @@
 //!
 //! The search is plain comparison, not an automaton, so that every copy of a secret can be wiped.
 
+mod connectors;
 mod forms;
 mod patterns;
 mod stream;
@@ -9,6 +10,7 @@ mod stream;
 use std::collections::{HashMap, VecDeque};
 use std::sync::{Arc, Mutex};
 
+use connectors::{Connector, is_in_a_name};
 pub(crate) use forms::url_encoded;
 use patterns::Patterns;
 pub use stream::StreamScrubber;
@@ -32,6 +34,8 @@ struct Known {
     /// Built at the first use after a change.
     patterns: Option<Arc<Patterns>>,
     redactions: u64,
+    /// Only the scrubber of the process has any.
+    connectors: Vec<Connector>,
 }
 
 struct Entry {
@@ -105,8 +109,10 @@ impl Scrubber {
     }
 
     fn patterns(&self) -> Arc<Patterns> {
-        let Known { values, patterns, .. } = &mut *lock(&self.0);
-        let build = || Arc::new(Patterns::new(values.values().flat_map(|entry| &entry.forms)));
+        let Known { values, patterns, connectors, .. } = &mut *lock(&self.0);
+        let forms = values.values().flat_map(|entry| &entry.forms);
+        let build =
+            || Arc::new(Patterns::new(forms.filter(|form| !is_in_a_name(form, connectors))));
         patterns.get_or_insert_with(build).clone()
     }
 }

@@ -65,3 +65,17 @@ async fn an_emptied_file_keeps_its_value_and_a_deleted_one_loses_it() {
     one_refresh().await;
     assert_eq!((*changes.borrow(), config_of(&secrets)), (2, json!({"a": "second-value"})));
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_look_that_is_asked_for_does_not_wait_for_the_interval() {
+    let host = Host::new();
+    host.write("pw", "first-value");
+    let secrets = host.load(json!({"pw": {"file": "pw"}}), json!({"a": "${pw}"})).await.unwrap();
+    let (mut looks, start) = (host.providers.looks(), tokio::time::Instant::now());
+
+    host.write("pw", "second-value");
+    host.providers.look_now();
+    looks.wait().await;
+    secrets.config_changes().wait_for(|generation| *generation == 1).await.unwrap();
+    assert!(start.elapsed() < REFRESH);
+}

@@ -1,67 +1,38 @@
 //! Vault's HTTP API, configured by the variables that its command-line tool reads.
 
-use std::error::Error;
-use std::net::IpAddr;
-use std::time::Duration;
-
-use penstock_spec::read_bool;
-use penstock_tls::{Material, TlsSettings};
-use reqwest::header::{HeaderMap, HeaderValue};
-use reqwest::{Client, Response, StatusCode, Url, redirect};
+use reqwest::header::HeaderValue;
+use reqwest::{RequestBuilder, Response, StatusCode, Url};
 use serde_json::Value;
 
+use super::client::{RenewingClient, root_cause};
 use super::error::VaultError;
 use super::variables::Variables;
-use crate::Secret;
 use crate::secret::{SecretBuffer, SecretJson};
+use crate::{Passing, Secret};
 
 const DEFAULT_ADDRESS: &str = "https://127.0.0.1:8200";
-const TIME_LIMIT: Duration = Duration::from_secs(10);
-const CONNECT_TIME_LIMIT: Duration = Duration::from_secs(5);
 const MAX_REPLY_BYTES: usize = 4 << 20;
 const LONGEST_QUOTED_ERROR: usize = 300;
 
 pub(super) struct Api {
     address: Url,
-    client: Client,
+    client: RenewingClient,
+    address_variable: String,
+    trust_variable: String,
 }
 
 impl Api {
     pub fn new(variables: &Variables) -> Result<Self, String> {
+        let address_variable = variables.spelling("VAULT_ADDR");
         let address =
             Url::parse(variables.text("VAULT_ADDR").as_deref().unwrap_or(DEFAULT_ADDRESS));
-        let address = address
-            .ok()
-            .filter(|url| ["http", "https"].contains(&url.scheme()))
-            .ok_or("VAULT_ADDR must be a URL like https://vault.example.com:8200")?;
-        let material = |name| variables.path(name).map(Material::File);
-        let skips = |text: String| text == "1" || read_bool(&text) == Some(true);
-        let tls = TlsSettings {
-            trust_store: material("VAULT_CACERT"),
-            certificate: material("VAULT_CLIENT_CERT"),
-            key: material("VAULT_CLIENT_KEY"),
-            insecure: variables.text("VAULT_SKIP_VERIFY").is_some_and(skips),
-            ..TlsSettings::default()
-        };
-        let tls = tls.client_config().map_err(|error| {
-            format!("VAULT_CACERT, VAULT_CLIENT_CERT or VAULT_CLIENT_KEY is wrong: {error}")
+        let address = address.ok().filter(|url| ["http", "https"].contains(&url.scheme()));
+        let address = address.ok_or_else(|| {
+            format!("{address_variable} must be a URL like https://vault.example.com:8200")
         })?;
-        let mut headers = HeaderMap::new();
-        // Vault Proxy can be set to insist on this.
-        headers.insert("X-Vault-Request", HeaderValue::from_static("true"));
-        if let Some(namespace) = variables.text("VAULT_NAMESPACE") {
-            let namespace =
-                namespace.parse().map_err(|_| "VAULT_NAMESPACE holds a control character")?;
-            headers.insert("X-Vault-Namespace", namespace);
-        }
-        let builder = Client::builder()
-            .tls_backend_preconfigured(tls)
-            .default_headers(headers)
-            .redirect(redirect::Policy::custom(to_active_node))
-            .connect_timeout(CONNECT_TIME_LIMIT)
-            .timeout(TIME_LIMIT);
-        let builder = if is_loopback(&address) { builder.no_proxy() } else { builder };
-        Ok(Self { address, client: builder.build().map_err(|error| root_cause(&error))? })
+        let client = RenewingClient::new(variables, &address)?;
+        let trust_variable = variables.spelling("VAULT_CACERT");
+        Ok(Self { address, client, address_variable, trust_variable })
     }
 
     /// A POST where there is a body, else a GET. A reply with no body reads as null.
@@ -71,31 +42,66 @@ impl Api {
         path: &str,
         body: Option<&Value>,
     ) -> Result<SecretJson, VaultError> {
-        let url = self.url(path)?;
-        let mut request = match body {
-            Some(body) => self.client.post(url).json(body),
-            None => self.client.get(url),
-        };
-        if let Some(token) = token.filter(|token| !token.expose().is_empty()) {
-            let mut header = HeaderValue::from_bytes(token.expose())
-                .map_err(|_| VaultError::Login("the token holds a control character".into()))?;
-            header.set_sensitive(true);
-            request = request.header("X-Vault-Token", header);
-        }
+        let request = self.request(token, path, body).await?;
+        // An agent or proxy with a cache answers equal requests with the same lease or token, which
+        // this process would revoke under the others that got it.
+        let request = request.header("X-Penstock-Request", fastrand::u64(..));
         let response = request.send().await.map_err(|error| self.unreachable(&error))?;
-        let status = response.status();
+        self.reply(path, response).await
+    }
+
+    /// Nothing where a cache answered, whose times are stale. That cache goes on renewing by
+    /// itself, and would do so once more for each request that looked new to it.
+    pub async fn renew(
+        &self,
+        token: &Secret,
+        path: &str,
+        body: &Value,
+    ) -> Result<Option<SecretJson>, VaultError> {
+        let request = self.request(Some(token), path, Some(body)).await?;
+        let response = request.send().await.map_err(|error| self.unreachable(&error))?;
+        let is_cached = response.headers().get("X-Cache").is_some_and(|value| value == "HIT");
+        let reply = self.reply(path, response).await?;
+        Ok((!is_cached).then_some(reply))
+    }
+
+    async fn request(
+        &self,
+        token: Option<&Secret>,
+        path: &str,
+        body: Option<&Value>,
+    ) -> Result<RequestBuilder, VaultError> {
+        let (url, client) = (self.url(path)?, self.client.current().await);
+        let request = match body {
+            Some(body) => client.post(url).json(body),
+            None => client.get(url),
+        };
+        let Some(token) = token.filter(|token| !token.expose().is_empty()) else {
+            return Ok(request);
+        };
+        let mut header = HeaderValue::from_bytes(token.expose())
+            .map_err(|_| VaultError::Login("the token holds a control character".into()))?;
+        header.set_sensitive(true);
+        Ok(request.header("X-Vault-Token", header))
+    }
+
+    async fn reply(&self, path: &str, response: Response) -> Result<SecretJson, VaultError> {
+        let (status, passing) = (response.status(), Passing::of_answer(&response));
         let body = self.body(response).await?;
         match serde_json::from_slice(body.bytes()).map(SecretJson) {
             Ok(reply) if status.is_success() && reply.0.is_object() => Ok(reply),
             Err(_) if status == StatusCode::NO_CONTENT => Ok(SecretJson(Value::Null)),
             Ok(reply) if reply.0["errors"].is_array() || reply.0.get("request_id").is_some() => {
-                Err(refusal(status, path, &reply.0))
+                Err(refusal(status, passing, path, &reply.0))
             }
             // A proxy's 403 or 404 says nothing of the secret.
-            _ => Err(VaultError::Failed(format!(
-                "{} answered {status}, but not as Vault does; check VAULT_ADDR and its scheme",
-                self.origin()
-            ))),
+            _ => {
+                let (origin, variable) = (self.origin(), &self.address_variable);
+                let cause = format!(
+                    "{origin} answered {status}, but not as Vault does; check {variable} and its scheme"
+                );
+                Err(VaultError::Failed(cause, passing))
+            }
         }
     }
 
@@ -121,7 +127,10 @@ impl Api {
         while let Some(chunk) = response.chunk().await.map_err(|error| self.unreachable(&error))? {
             body.push(&chunk);
             if body.bytes().len() > MAX_REPLY_BYTES {
-                return Err(VaultError::Failed("the reply is over the limit of 4 MiB".into()));
+                return Err(VaultError::Failed(
+                    "the reply is over the limit of 4 MiB".into(),
+                    None,
+                ));
             }
         }
         Ok(body)
@@ -133,33 +142,14 @@ impl Api {
 
     fn unreachable(&self, error: &reqwest::Error) -> VaultError {
         let cause = match penstock_tls::explain(error) {
-            Some(explanation) => format!("{explanation} (VAULT_CACERT names the CA)"),
-            None => format!("{}; check VAULT_ADDR", root_cause(error)),
+            Some(explanation) => format!("{explanation} ({} names the CA)", self.trust_variable),
+            None => format!("{}; check {}", root_cause(error), self.address_variable),
         };
-        VaultError::Unreachable { address: self.origin(), cause }
+        VaultError::Unreachable { address: self.origin(), cause, passing: Passing::of_error(error) }
     }
 }
 
-/// A standby sends its clients on once. The token goes along, so never from TLS to plain text.
-fn to_active_node(attempt: redirect::Attempt) -> redirect::Action {
-    match attempt.previous() {
-        [first] if first.scheme() == "http" || attempt.url().scheme() == "https" => {
-            attempt.follow()
-        }
-        _ => attempt.error("it redirects more than once, or from https to http"),
-    }
-}
-
-fn is_loopback(url: &Url) -> bool {
-    let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
-    host == "localhost" || host.parse::<IpAddr>().is_ok_and(|address| address.is_loopback())
-}
-
-fn root_cause(error: &(dyn Error + 'static)) -> String {
-    error.source().map_or_else(|| error.to_string(), root_cause)
-}
-
-fn refusal(status: StatusCode, path: &str, reply: &Value) -> VaultError {
+fn refusal(status: StatusCode, passing: Option<Passing>, path: &str, reply: &Value) -> VaultError {
     let errors = reply["errors"].as_array().into_iter().flatten().filter_map(Value::as_str);
     let words: Vec<_> = errors.flat_map(str::split_whitespace).collect();
     let said: String = words.join(" ").chars().take(LONGEST_QUOTED_ERROR).collect();
@@ -167,7 +157,7 @@ fn refusal(status: StatusCode, path: &str, reply: &Value) -> VaultError {
         StatusCode::FORBIDDEN => VaultError::Denied(path.into()),
         StatusCode::NOT_FOUND => VaultError::Missing(path.into()),
         StatusCode::BAD_REQUEST | StatusCode::METHOD_NOT_ALLOWED => VaultError::Invalid(said),
-        StatusCode::SERVICE_UNAVAILABLE if said.contains("sealed") => VaultError::Sealed,
-        _ => VaultError::Failed(format!("{status}: {said}")),
+        StatusCode::SERVICE_UNAVAILABLE if said.contains("sealed") => VaultError::Sealed(passing),
+        _ => VaultError::Failed(format!("{status}: {said}"), passing),
     }
 }

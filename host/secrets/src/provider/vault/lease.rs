@@ -9,6 +9,8 @@ use super::error::VaultError;
 use super::session::{Session, Token};
 use super::validity::Validity;
 
+const LOOKUP: &str = "sys/leases/lookup";
+
 pub(super) struct Lease {
     id: String,
     pub validity: Validity,
@@ -48,17 +50,14 @@ impl Lease {
         }
         let request = json!({ "lease_id": self.id });
         if self.validity.is_due() && self.validity.is_renewable {
-            let asked = Instant::now();
-            match session.call("sys/leases/renew", Some(&request)).await {
-                Ok((reply, _)) => {
-                    self.validity.renew(asked, &reply.0["lease_duration"], &reply.0["renewable"])
-                }
+            match self.renew(session, &request).await {
+                Ok(()) => {}
                 Err(error) if error.is_outage() => return Err(error),
                 Err(_) => (self.validity.is_renewable, look) = (false, true),
             }
         }
         if look {
-            match session.call("sys/leases/lookup", Some(&request)).await {
+            match session.call(LOOKUP, Some(&request)).await {
                 Ok(_) | Err(VaultError::Denied(_)) => {}
                 Err(error) if error.is_outage() => return Err(error),
                 Err(_) => return Ok(LeaseStatus::Ended),
@@ -70,6 +69,20 @@ impl Lease {
         } else {
             LeaseStatus::Expiring
         })
+    }
+
+    async fn renew(&mut self, session: &Session, request: &Value) -> Result<(), VaultError> {
+        let asked = Instant::now();
+        match session.renew_lease(request).await? {
+            Some(reply) => {
+                self.validity.renew(asked, &reply.0["lease_duration"], &reply.0["renewable"])
+            }
+            None => {
+                let (about, _) = session.call(LOOKUP, Some(request)).await?;
+                self.validity.observe(asked, &about.0["data"]);
+            }
+        }
+        Ok(())
     }
 
     pub async fn revoke(&self, session: &Session) -> Result<(), VaultError> {

@@ -6,9 +6,9 @@ use serde_json::json;
 
 use super::error::VaultError;
 use super::variables::Variables;
-use crate::Secret;
 use crate::provider::file::{as_typed, read_file};
 use crate::secret::SecretJson;
+use crate::{Passing, Secret};
 
 const SERVICE_ACCOUNT_TOKEN: &str = "/var/run/secrets/kubernetes.io/serviceaccount/token";
 /// Each of these chooses a way to log in.
@@ -17,7 +17,8 @@ const LOGIN_VARIABLES: [&str; 5] =
 
 pub(super) enum Credential {
     Absent,
-    Given(Secret),
+    /// With the name of its variable.
+    Given(Secret, String),
     /// Read at each use, because an agent or the kubelet rewrites it.
     File(PathBuf),
 }
@@ -33,21 +34,25 @@ pub(super) struct Role {
     role: (&'static str, String),
     proof_key: &'static str,
     pub proof: Credential,
+    pub mount_variable: String,
 }
 
 impl Login {
     pub fn new(variables: &Variables) -> Result<Self, String> {
-        let chosen: Vec<_> = LOGIN_VARIABLES
+        let chosen: Vec<_> = variables
+            .set_among(&LOGIN_VARIABLES)
             .into_iter()
             .filter_map(|name| Some((name, variables.text(name)?)))
             .collect();
         let file = |name| variables.path(name).map(Credential::File);
-        let given = |name| variables.text(name).map(|text| Credential::Given(text.into()));
+        let given =
+            |name| Some(Credential::Given(variables.text(name)?.into(), variables.spelling(name)));
         let role = |mount: &str, role, proof_key, proof| {
             let mount = variables.text("VAULT_AUTH_MOUNT").unwrap_or_else(|| mount.into());
             let mount = mount.trim_matches('/');
             let path = format!("auth/{}/login", mount.strip_prefix("auth/").unwrap_or(mount));
-            Self::Role(Role { path, role, proof_key, proof })
+            let mount_variable = variables.spelling("VAULT_AUTH_MOUNT");
+            Self::Role(Role { path, role, proof_key, proof, mount_variable })
         };
         Ok(match &chosen[..] {
             [] => {
@@ -71,13 +76,17 @@ impl Login {
                 role("kubernetes", ("role", name.clone()), "jwt", proof)
             }
             [("VAULT_JWT_ROLE", name)] => {
-                let proof = file("VAULT_JWT_FILE").ok_or("VAULT_JWT_ROLE needs VAULT_JWT_FILE")?;
+                let proof = file("VAULT_JWT_FILE").ok_or_else(|| {
+                    let [role, file] =
+                        ["VAULT_JWT_ROLE", "VAULT_JWT_FILE"].map(|name| variables.spelling(name));
+                    format!("{role} needs {file}")
+                })?;
                 role("jwt", ("role", name.clone()), "jwt", proof)
             }
-            [_] => Self::Token(
-                given("VAULT_TOKEN").or(file("VAULT_TOKEN_FILE")).unwrap_or(Credential::Absent),
-            ),
+            [("VAULT_TOKEN", _)] => Self::Token(given("VAULT_TOKEN").unwrap_or(Credential::Absent)),
+            [_] => Self::Token(file("VAULT_TOKEN_FILE").unwrap_or(Credential::Absent)),
             [(first, _), (second, _), ..] => {
+                let [first, second] = [first, second].map(|name| variables.spelling(name));
                 return Err(format!("{first} and {second} are two ways to log in; unset one"));
             }
         })
@@ -87,9 +96,14 @@ impl Login {
     pub fn refusal(&self) -> VaultError {
         VaultError::Login(match self {
             Self::Token(Credential::Absent) => {
-                format!("no login is set up; set one of {}", LOGIN_VARIABLES.join(", "))
+                format!(
+                    "no login is set up, or the agent or proxy has none; set one of {}",
+                    LOGIN_VARIABLES.join(", ")
+                )
             }
-            Self::Token(Credential::Given(_)) => "VAULT_TOKEN is wrong, expired or revoked".into(),
+            Self::Token(Credential::Given(_, variable)) => {
+                format!("{variable} is wrong, expired or revoked")
+            }
             Self::Token(Credential::File(path)) => {
                 format!("the token in {} is wrong, expired or revoked", path.display())
             }
@@ -113,12 +127,11 @@ impl Credential {
     pub async fn read(&self) -> Result<Secret, VaultError> {
         match self {
             Self::Absent => Ok(Vec::new().into()),
-            Self::Given(secret) => Ok(secret.clone()),
+            Self::Given(secret, _) => Ok(secret.clone()),
             Self::File(path) => read_trimmed(path).await.map_err(|cause| {
-                VaultError::Failed(format!(
-                    "the login file {} cannot be read: {cause}",
-                    path.display()
-                ))
+                let cause = format!("the login file {} cannot be read: {cause}", path.display());
+                // An agent that starts beside the host may not have written it yet.
+                VaultError::Failed(cause, Some(Passing::default()))
             }),
         }
     }

@@ -1,11 +1,13 @@
 //! HashiCorp Vault and OpenBao.
 
 mod api;
+mod client;
 mod error;
 mod kv;
 mod lease;
 mod login;
 mod path;
+mod schedule;
 mod session;
 mod validity;
 mod variables;

@@ -1,5 +1,6 @@
 //! One login for the whole process, kept alive by whichever reader finds it due.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -21,12 +22,21 @@ const LOOKUP_SELF: &str = "auth/token/lookup-self";
 
 pub(super) struct Token {
     secret: Secret,
+    /// Tells apart the tokens that an agent or proxy adds to requests, whose values it hides.
+    issued: Value,
     validity: Mutex<Validity>,
+    was_refused: AtomicBool,
 }
 
 impl Token {
     pub fn validity(&self) -> Validity {
         *lock(&self.validity)
+    }
+
+    /// Whether what is known of a token that the host did not make may be out of date.
+    fn needs_lookup(&self) -> bool {
+        let validity = self.validity();
+        self.was_refused.swap(false, Relaxed) || validity.is_due() || validity.has_ended()
     }
 }
 
@@ -42,7 +52,7 @@ pub(crate) struct Session {
 
 impl Session {
     pub fn new(environment: &Environment, scrubber: Scrubber) -> Result<Self, String> {
-        let variables = Variables(environment);
+        let variables = Variables::new(environment);
         let (api, login) = (Api::new(&variables)?, Login::new(&variables)?);
         Ok(Self { api, login, scrubber, tokens: Mutex::default(), upkeep: Default::default() })
     }
@@ -62,6 +72,7 @@ impl Session {
         // Vault answers 403 both to a token that is invalid and to one that lacks a policy.
         if matches!(reply, Err(VaultError::Denied(_))) && self.is_invalid(&token).await {
             if matches!(self.login, Login::Token(_)) {
+                token.was_refused.store(true, Relaxed);
                 return Err(self.login.refusal());
             }
             lock(&token.validity).end();
@@ -69,6 +80,14 @@ impl Session {
             reply = self.api.call(Some(&token.secret), path, body).await;
         }
         Ok((reply?, token))
+    }
+
+    /// Nothing where a cache answered.
+    pub(super) async fn renew_lease(
+        &self,
+        request: &Value,
+    ) -> Result<Option<SecretJson>, VaultError> {
+        self.api.renew(&self.token().await?.secret, "sys/leases/renew", request).await
     }
 
     /// The token to use, renewed or replaced first if that is due.
@@ -130,37 +149,59 @@ impl Session {
             return;
         }
         let asked = Instant::now();
-        match self.api.call(Some(&token.secret), "auth/token/renew-self", Some(&json!({}))).await {
-            Ok(reply) => lock(&token.validity).renew(
-                asked,
-                &reply.0["auth"]["lease_duration"],
-                &reply.0["auth"]["renewable"],
-            ),
-            Err(error) if error.is_outage() => {}
-            Err(_) => lock(&token.validity).is_renewable = false,
+        let renewing = async {
+            match self.api.renew(&token.secret, "auth/token/renew-self", &json!({})).await? {
+                Some(reply) => {
+                    let auth = &reply.0["auth"];
+                    lock(&token.validity).renew(asked, &auth["lease_duration"], &auth["renewable"]);
+                }
+                None => {
+                    let about = self.api.call(Some(&token.secret), LOOKUP_SELF, None).await?;
+                    lock(&token.validity).observe(asked, &about.0["data"]);
+                }
+            }
+            Ok(())
+        };
+        if renewing.await.is_err_and(|error: VaultError| !error.is_outage()) {
+            lock(&token.validity).is_renewable = false;
         }
     }
 
-    /// Takes up a token that the operator or an agent supplies.
+    /// Takes up a token that the operator or an agent supplies, or that a proxy adds on the way.
     async fn adopt(
         &self,
         secret: Result<Secret, VaultError>,
         current: Option<&Arc<Token>>,
     ) -> Result<Arc<Token>, VaultError> {
         let secret = secret?;
-        if let Some(current) = current.filter(|current| current.secret == secret) {
+        let current = current.filter(|current| current.secret == secret);
+        if let Some(current) = current.filter(|current| !current.needs_lookup()) {
             return Ok(current.clone());
         }
         let asked = Instant::now();
-        let validity = match self.api.call(Some(&secret), LOOKUP_SELF, None).await {
-            Ok(reply) => {
-                Validity::new(asked, &reply.0["data"]["ttl"], &reply.0["data"]["renewable"])
-            }
+        let reply = match self.api.call(Some(&secret), LOOKUP_SELF, None).await {
+            Ok(reply) => reply,
             // A token without the default policy may still read secrets.
-            Err(VaultError::Denied(_)) => Validity::default(),
+            Err(VaultError::Denied(_)) => {
+                let unknown = || self.keep(secret, Value::Null, Validity::default());
+                return Ok(current.cloned().unwrap_or_else(unknown));
+            }
             Err(error) => return Err(error),
         };
-        Ok(self.keep(secret, validity))
+        let about = &reply.0["data"];
+        let issued = json!([about["creation_time"], about["issue_time"]]);
+        if let Some(current) = current.filter(|current| current.issued == issued) {
+            lock(&current.validity).observe(asked, about);
+            return Ok(current.clone());
+        }
+        let mut validity = Validity::new(asked, &about["ttl"], &about["renewable"]);
+        // A proxy renews its own token, and leaves the value out of this reply.
+        let is_a_proxys = secret.expose().is_empty() || about["id"].is_null();
+        if is_a_proxys || validity.expiry.is_none() {
+            validity.is_renewable = false;
+            validity.observe(asked, about);
+        }
+        Ok(self.keep(secret, issued, validity))
     }
 
     async fn log_in(&self, role: &Role) -> Result<Arc<Token>, VaultError> {
@@ -175,12 +216,19 @@ impl Session {
                 scrubber.scrub(text)
             };
             match error {
-                VaultError::Failed(text) => VaultError::Failed(format!("the login at `{}`: {}", role.path, said(&text))),
-                VaultError::Invalid(text) => VaultError::Login(format!("the login at `{}` was refused: {}", role.path, said(&text))),
+                VaultError::Failed(text, passing) => VaultError::Failed(
+                    format!("the login at `{}`: {}", role.path, said(&text)),
+                    passing,
+                ),
+                VaultError::Invalid(text) => VaultError::Login(format!(
+                    "the login at `{}` was refused: {}",
+                    role.path,
+                    said(&text)
+                )),
                 error if error.is_outage() => error,
                 _ => VaultError::Login(format!(
-                    "the login at `{}` was refused; check the role, its credentials and VAULT_AUTH_MOUNT",
-                    role.path
+                    "the login at `{}` was refused; check the role, its credentials and {}",
+                    role.path, role.mount_variable
                 )),
             }
         })?;
@@ -188,13 +236,15 @@ impl Session {
         let secret = auth["client_token"].as_str().ok_or_else(|| self.login.refusal())?;
         Ok(self.keep(
             secret.as_bytes().into(),
+            Value::Null,
             Validity::new(asked, &auth["lease_duration"], &auth["renewable"]),
         ))
     }
 
-    fn keep(&self, secret: Secret, validity: Validity) -> Arc<Token> {
+    fn keep(&self, secret: Secret, issued: Value, validity: Validity) -> Arc<Token> {
         self.scrubber.add(secret.expose());
-        let token = Arc::new(Token { secret, validity: validity.into() });
+        let (validity, was_refused) = (validity.into(), false.into());
+        let token = Arc::new(Token { secret, issued, validity, was_refused });
         let mut tokens = lock(&self.tokens);
         for old in tokens.extract_if(.., |old| !self.owns_tokens() || old.validity().has_ended()) {
             self.scrubber.retire(&old.secret);

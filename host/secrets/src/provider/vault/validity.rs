@@ -45,6 +45,15 @@ impl Validity {
         self.due = Some(asked + granted.saturating_sub(self.full / 2));
     }
 
+    /// Takes what a look-up says of a token or lease that someone else may renew or replace. An
+    /// agent does so with a tenth of its life left at least, so the next look-up comes in time.
+    pub fn observe(&mut self, asked: Instant, about: &Value) {
+        let left = duration(&about["ttl"]);
+        let ends = !left.is_zero() || about["expire_time"].is_string();
+        self.expiry = ends.then(|| asked + left);
+        self.due = ends.then(|| Instant::now() + (left / 4).max(SHORTEST_RETRY));
+    }
+
     pub fn end(&mut self) {
         *self = Self { expiry: Some(Instant::now()), ..Self::default() };
     }
@@ -66,6 +75,6 @@ impl Validity {
     }
 }
 
-fn duration(seconds: &Value) -> Duration {
+pub(super) fn duration(seconds: &Value) -> Duration {
     Duration::from_secs(seconds.as_u64().unwrap_or(0).min(LONGEST_TTL_SECONDS))
 }
