@@ -4,7 +4,7 @@ use std::ffi::OsString;
 
 use clap::{Args, Subcommand};
 use penstock_secrets::Scrubber;
-use penstock_spec::{Config, ConnectorId, NetGrant};
+use penstock_spec::{Config, ConnectorId, Kind, NetGrant};
 use penstock_worker::client::{Client, ClientError, Form, Method, submission};
 use serde_json::{Value, json};
 
@@ -44,6 +44,8 @@ pub enum Action<Flags: Args> {
     /// List the worker's built-ins
     #[command(visible_aliases = ["available-sinks", "available-sources"])]
     Available,
+    /// Have the worker look for new built-ins, of which there are none: they are part of it
+    Reload,
     /// Run it in this process, on a Pulsar cluster
     #[command(args_override_self = true)]
     Localrun {
@@ -135,6 +137,12 @@ impl<Flags: KindFlags> Action<Flags> {
             Self::Status(these) => ((these.path("status"), None), Method::GET, ""),
             Self::List(Place { tenant, namespace }) => {
                 ((format!("{tenant}/{namespace}"), None), Method::GET, "")
+            }
+            Self::Reload => {
+                let path =
+                    if kind == Kind::Sink { "reloadBuiltInSinks" } else { "reloadBuiltInSources" };
+                Client::new(admin.into(), &scrubber)?.call(Method::POST, kind, path, None).await?;
+                return Ok(());
             }
             Self::Available => {
                 let client = Client::new(admin.into(), &scrubber)?;

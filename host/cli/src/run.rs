@@ -21,7 +21,7 @@ use tokio::task::JoinSet;
 
 use crate::exit::Failure;
 use crate::flags::RunOptions;
-use crate::signals::StopSignals;
+use crate::signals::{Hangups, StopSignals};
 use crate::{log, progress};
 
 pub async fn run(
@@ -29,10 +29,18 @@ pub async fn run(
     options: &RunOptions,
     scrubber: Scrubber,
 ) -> Result<(), Failure> {
+    let hangups = Hangups::catch()?;
     let operator = options.operator(scrubber)?;
+    let (shutdown, audit) = (Shutdown::default(), operator.audit.clone());
+    // On a terminal it means that the terminal has gone, and the run must not linger unseen.
+    let drain = io::stderr().is_terminal().then(|| shutdown.drain.clone());
+    tokio::spawn(hangups.for_each(move || match &drain {
+        Some(drain) => drain.cancel(),
+        None => audit.reopen(),
+    }));
     let outcome = async {
         let (connectors, broker) = prepare(requests, options, &operator).await?;
-        run_all(&connectors, broker, &operator.audit, options).await
+        run_all(&connectors, broker, &operator.audit, options, shutdown).await
     }
     .await;
     operator.policy.providers.close().await;
@@ -59,8 +67,8 @@ async fn run_all(
     broker: Option<PulsarBus>,
     audit: &AuditLog,
     options: &RunOptions,
+    shutdown: Shutdown,
 ) -> Result<(), Failure> {
-    let shutdown = Shutdown::default();
     if options.instance_id.is_some() && broker.is_none() {
         return Err(Failure::usage("--instance-id needs --broker, which the instances share"));
     }

@@ -2,7 +2,8 @@
 
 use std::net::IpAddr;
 use std::os::unix::fs::DirBuilderExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Context;
@@ -11,21 +12,22 @@ use clap::{Args, ValueHint};
 use humantime::parse_duration;
 use penstock_launch::broker::{BrokerOptions, credential_files};
 use penstock_launch::{
-    Operator, OperatorOptions, cache_dir, credential_paths, files, positive_duration as positive,
+    Operator, OperatorOptions, cache_dir, credential_paths, positive_duration as positive,
 };
 use penstock_secrets::{ProviderChoice, ProviderOptions, Scrubber};
 use penstock_spec::{Grants, NetGrant};
-use penstock_worker::{Parts, Settings};
+use penstock_worker::{Parts, Settings, SettingsSource};
+use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
 use crate::builtins::BUILTINS;
 use crate::exit::Failure;
 use crate::flags::BrokerFlags;
-use crate::signals::StopSignals;
+use crate::signals::{Hangups, StopSignals};
 
 const POLICY: &str = "The policy of the tenant `public`";
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct ServeArgs {
     /// The worker's settings, with the keys of Pulsar's functions_worker.yml
     #[arg(value_name = "FILE", value_hint = ValueHint::FilePath)]
@@ -87,8 +89,11 @@ pub struct ServeArgs {
 pub async fn serve(args: ServeArgs, scrubber: Scrubber) -> Result<(), Failure> {
     let stopping = CancellationToken::new();
     let mut insisted = tokio::spawn(stop_on_signal(StopSignals::catch()?, stopping.clone()));
+    let reload = Arc::new(Notify::new());
+    let asked = reload.clone();
+    tokio::spawn(Hangups::catch()?.for_each(move || asked.notify_one()));
     let serving = async {
-        let parts = parts(args, scrubber).await?;
+        let parts = parts(args, scrubber, reload).await?;
         let providers = parts.policy.providers.clone();
         let started =
             stopping.run_until_cancelled(penstock_worker::serve(parts, stopping.clone())).await;
@@ -106,9 +111,11 @@ pub async fn serve(args: ServeArgs, scrubber: Scrubber) -> Result<(), Failure> {
     }
 }
 
-async fn parts(args: ServeArgs, scrubber: Scrubber) -> anyhow::Result<Parts> {
-    let mut settings = read_settings(args.file.as_deref())?;
-    apply_flags(&args, &mut settings)?;
+async fn parts(args: ServeArgs, scrubber: Scrubber, reload: Arc<Notify>) -> anyhow::Result<Parts> {
+    let flags = args.clone();
+    let mut source =
+        SettingsSource::new(args.file.clone(), move |settings| apply_flags(&flags, settings));
+    let settings = source.read()?;
     let made = std::fs::DirBuilder::new().recursive(true).mode(0o700).create(&args.state_dir);
     made.with_context(|| format!("cannot make {}", args.state_dir.display()))?;
 
@@ -137,6 +144,8 @@ async fn parts(args: ServeArgs, scrubber: Scrubber) -> anyhow::Result<Parts> {
     own_paths.extend(files.into_iter().flatten().chain(credential_paths()));
     Ok(Parts {
         settings,
+        source,
+        reload,
         state_dir: args.state_dir,
         own_paths,
         broker,
@@ -145,19 +154,6 @@ async fn parts(args: ServeArgs, scrubber: Scrubber) -> anyhow::Result<Parts> {
         audit: operator.audit,
         drain_timeout: args.drain_timeout,
     })
-}
-
-fn read_settings(file: Option<&Path>) -> anyhow::Result<Settings> {
-    let Some(file) = file else { return Ok(Settings::default()) };
-    let name = file.display().to_string();
-    let bytes = files::read_settings(file)?;
-    let path = std::path::absolute(file)?;
-    let (settings, warnings) =
-        Settings::parse(&bytes, path.parent().unwrap_or(&path)).context(name.clone())?;
-    for warning in warnings {
-        tracing::warn!("{name}: {warning}");
-    }
-    Ok(settings)
 }
 
 fn apply_flags(args: &ServeArgs, settings: &mut Settings) -> anyhow::Result<()> {
@@ -187,7 +183,11 @@ fn broker_options(mut flags: BrokerOptions, settings: &Settings) -> BrokerOption
     if !flags.names_a_broker() {
         return flags;
     }
-    if flags.client_auth_plugin.is_none() {
+    flags.use_tls = flags.use_tls.or(settings.use_tls.then_some(true));
+    flags.hostname_verification_enabled = (flags.hostname_verification_enabled)
+        .or(settings.tls_enable_hostname_verification.filter(|is_on| *is_on));
+    let sends_login = settings.broker_client_authentication_enabled != Some(false);
+    if flags.client_auth_plugin.is_none() && sends_login {
         flags.client_auth_plugin = settings.broker_client_authentication_plugin.clone();
         flags.client_auth_params =
             flags.client_auth_params.or(settings.broker_client_authentication_parameters.clone());

@@ -1,4 +1,4 @@
-//! SIGINT and SIGTERM, which both ask for a stop.
+//! SIGINT and SIGTERM, which both ask for a stop, and SIGHUP.
 
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
@@ -29,6 +29,22 @@ impl StopSignals {
         tokio::select! {
             _ = self.interrupt.recv() => {}
             _ = self.terminate.recv() => {}
+        }
+    }
+}
+
+/// SIGHUP, which tools send after they have rotated a log or renewed a certificate.
+pub struct Hangups(Signal);
+
+impl Hangups {
+    /// From now on it does not end the process.
+    pub fn catch() -> Result<Self, Failure> {
+        signal(SignalKind::hangup()).map(Self).map_err(Failure::running)
+    }
+
+    pub async fn for_each(mut self, act: impl Fn()) {
+        while self.0.recv().await.is_some() {
+            act();
         }
     }
 }

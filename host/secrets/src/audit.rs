@@ -1,18 +1,17 @@
 //! The audit log: who used which secret, and what was denied, as JSON Lines.
 
 use std::collections::HashMap;
-use std::fs::{File, OpenOptions};
-use std::io::{self, Write};
-use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::io;
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime};
 
 use penstock_spec::ConnectorId;
 use serde::Serialize;
+use serde_json::json;
 use tokio::time::Instant;
 
+use crate::audit_file::AuditFile;
 use crate::{Scrubber, lock};
 
 const FORMAT_VERSION: u32 = 1;
@@ -32,10 +31,15 @@ pub enum Denial {
 pub struct AuditLog(Option<Arc<Log>>);
 
 struct Log {
-    file: Mutex<File>,
-    is_failing: AtomicBool,
+    output: Mutex<Output>,
     /// Kept across restarts, so that a guest cannot renew its allowance by crashing.
     instances: Mutex<HashMap<Subject, Arc<Mutex<History>>>>,
+}
+
+struct Output {
+    file: AuditFile,
+    /// The events that could not be written, of which the file does not yet tell.
+    lost: u64,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash, Serialize)]
@@ -90,6 +94,9 @@ pub struct Change<'a> {
     pub action: &'a str,
     /// Absent where callers are not authenticated.
     pub role: Option<&'a str>,
+    /// The role of the proxy that acted for it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub proxy: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub instance: Option<u32>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -97,13 +104,28 @@ pub struct Change<'a> {
     pub outcome: &'static str,
 }
 
+/// Credentials that a worker did not accept.
 #[derive(Serialize)]
-struct ChangeLine<'a> {
+pub struct RefusedLogin<'a> {
+    pub address: &'a str,
+    pub cause: &'a str,
+    pub count: u64,
+}
+
+/// An event of the host's, and not of an instance.
+#[derive(Serialize)]
+struct HostLine<T> {
     version: u32,
     time: String,
     event: &'static str,
     #[serde(flatten)]
-    change: Change<'a>,
+    details: T,
+}
+
+impl<T> HostLine<T> {
+    fn new(event: &'static str, details: T) -> Self {
+        Self { version: FORMAT_VERSION, time: now(), event, details }
+    }
 }
 
 impl AuditLog {
@@ -113,22 +135,28 @@ impl AuditLog {
 
     /// Appends to `path`, which is made readable by its owner alone if it is new.
     pub fn open(path: &Path) -> io::Result<Self> {
-        let mut file = OpenOptions::new().create(true).append(true).mode(0o600).open(path)?;
-        if ends_mid_line(path).unwrap_or(false) {
-            file.write_all(b"\n")?;
+        let output = Output { file: AuditFile::open(path)?, lost: 0 };
+        Ok(Self(Some(Arc::new(Log { output: output.into(), instances: Mutex::default() }))))
+    }
+
+    /// Makes a new file now if the old one was renamed. The next event would do so too.
+    pub fn reopen(&self) {
+        if let Some(log) = &self.0 {
+            lock(&log.output).file.follow_path();
         }
-        let log = Log { file: file.into(), is_failing: false.into(), instances: Mutex::default() };
-        Ok(Self(Some(Arc::new(log))))
     }
 
     pub fn change(&self, change: Change<'_>) {
         if let Some(log) = &self.0 {
-            log.append(&ChangeLine {
-                version: FORMAT_VERSION,
-                time: now(),
-                event: "change",
-                change,
-            });
+            log.append(&HostLine::new("change", change));
+        }
+    }
+
+    pub fn refused_login(&self, login: RefusedLogin<'_>) {
+        if let Some(log) = &self.0 {
+            let mut details = json!(login);
+            details["outcome"] = "denied".into();
+            log.append(&HostLine::new("login", details));
         }
     }
 
@@ -140,13 +168,6 @@ impl AuditLog {
             Arc::new(Instance { log, subject, history })
         }))
     }
-}
-
-fn ends_mid_line(path: &Path) -> io::Result<bool> {
-    let Some(offset) = path.metadata()?.len().checked_sub(1) else { return Ok(false) };
-    let mut last = [0];
-    File::open(path)?.read_exact_at(&mut last, offset)?;
-    Ok(last != *b"\n")
 }
 
 /// The audit log as one instance writes to it.
@@ -236,17 +257,35 @@ fn now() -> String {
 
 impl Log {
     fn append(&self, line: &impl Serialize) {
-        let result = serde_json::to_string(line).map_err(io::Error::from).and_then(|line| {
-            // Some readers also end a line at these, which JSON allows unescaped.
-            let line = line
-                .replace('\u{85}', "\\u0085")
-                .replace('\u{2028}', "\\u2028")
-                .replace('\u{2029}', "\\u2029");
-            lock(&self.file).write_all((line + "\n").as_bytes())
-        });
-        let was_failing = self.is_failing.swap(result.is_err(), Ordering::Relaxed);
-        if let (Err(error), false) = (result, was_failing) {
-            tracing::error!("the audit log cannot be written, so events are being lost: {error}");
+        let mut output = lock(&self.output);
+        output.file.follow_path();
+        if let Err(error) = output.report_loss().and_then(|()| output.write(line)) {
+            output.lost += 1;
+            if output.lost == 1 {
+                tracing::error!(
+                    "the audit log cannot be written, so events are being lost: {error}"
+                );
+            }
         }
+    }
+}
+
+impl Output {
+    fn report_loss(&mut self) -> io::Result<()> {
+        if self.lost > 0 {
+            self.write(&HostLine::new("lost", json!({"count": self.lost})))?;
+            tracing::warn!("the audit log is written again; events lost: {}", self.lost);
+            self.lost = 0;
+        }
+        Ok(())
+    }
+
+    fn write(&mut self, line: &impl Serialize) -> io::Result<()> {
+        // Some readers also end a line at these, which JSON allows unescaped.
+        let line = serde_json::to_string(line)?
+            .replace('\u{85}', "\\u0085")
+            .replace('\u{2028}', "\\u2028")
+            .replace('\u{2029}', "\\u2029");
+        self.file.append(&line)
     }
 }

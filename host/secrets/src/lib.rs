@@ -1,6 +1,7 @@
 //! Secret providers, interpolation, sealing, scrubbing and the audit log.
 
 mod audit;
+mod audit_file;
 mod bindings;
 mod config;
 mod connector;
@@ -14,7 +15,7 @@ mod tests;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-pub use audit::{AuditLog, Auditor, Change, Denial};
+pub use audit::{AuditLog, Auditor, Change, Denial, RefusedLogin};
 pub use config::{ResolveOptions, UnresolvedConfig};
 pub use connector::{ConnectorSecrets, Resolved};
 pub use error::{GetSecretError, SecretsError};

@@ -4,14 +4,14 @@ use std::path::PathBuf;
 
 use crate::{NetGrant, SpecError};
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct SecretSpec {
     pub source: SecretSource,
     /// Where not empty, the value never enters the guest.
     pub sealed_to: Vec<NetGrant>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub enum SecretSource {
     Env(String),
     File {

@@ -17,5 +17,5 @@ mod verifier;
 pub use error::TlsError;
 pub use explain::explain;
 pub use material::Material;
-pub use server::ServerSettings;
+pub use server::{Server, ServerSettings};
 pub use settings::TlsSettings;

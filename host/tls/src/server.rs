@@ -3,7 +3,9 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use rustls::pki_types::{CertificateDer, UnixTime};
 use rustls::server::WebPkiClientVerifier;
+use rustls::server::danger::ClientCertVerifier;
 use rustls::{RootCertStore, ServerConfig};
 
 use crate::{Material, TlsError, provider};
@@ -18,8 +20,55 @@ pub struct ServerSettings {
     pub ciphers: Vec<String>,
 }
 
+/// The settings, with their files read.
+pub struct Server {
+    pub config: Arc<ServerConfig>,
+    clients: Arc<dyn ClientCertVerifier>,
+}
+
+impl Server {
+    /// Judges the chain of an earlier handshake as one would be judged now. Gives the client's own
+    /// certificate, if it has one that counts.
+    pub fn verify_client<'a>(
+        &self,
+        chain: &'a [CertificateDer<'static>],
+    ) -> Result<Option<&'a CertificateDer<'static>>, TlsError> {
+        match chain.split_first().filter(|_| self.clients.offer_client_auth()) {
+            Some((own, issuers)) => {
+                let verdict = self.clients.verify_client_cert(own, issuers, UnixTime::now());
+                verdict.map(|_| Some(own)).map_err(|error| refusal(&error))
+            }
+            None if self.clients.client_auth_mandatory() => {
+                Err(refusal(&rustls::Error::NoCertificatesPresented))
+            }
+            None => Ok(None),
+        }
+    }
+
+    /// Why a handshake failed, if it was over the client's certificate.
+    pub fn refused_client(handshake: &std::io::Error) -> Option<TlsError> {
+        use rustls::Error::{InvalidCertificate, NoCertificatesPresented};
+        let error = handshake.get_ref()?.downcast_ref()?;
+        matches!(error, InvalidCertificate(_) | NoCertificatesPresented).then(|| refusal(error))
+    }
+}
+
+/// In words that hold nothing of the client's choosing.
+fn refusal(error: &rustls::Error) -> TlsError {
+    use rustls::CertificateError::{BadSignature, Expired, ExpiredContext, UnknownIssuer};
+    let problem = match error {
+        rustls::Error::NoCertificatesPresented => "is missing",
+        rustls::Error::InvalidCertificate(Expired | ExpiredContext { .. }) => "has expired",
+        rustls::Error::InvalidCertificate(UnknownIssuer | BadSignature) => {
+            "is not from a trusted authority"
+        }
+        _ => "is not valid",
+    };
+    TlsError(format!("the client's certificate {problem}"))
+}
+
 impl ServerSettings {
-    pub fn config(&self) -> Result<ServerConfig, TlsError> {
+    pub fn load(&self) -> Result<Server, TlsError> {
         let provider = Arc::new(provider::with_ciphers(&self.ciphers)?);
         let clients = match &self.client_authorities {
             None => WebPkiClientVerifier::no_client_auth(),
@@ -41,13 +90,14 @@ impl ServerSettings {
         let certificates = read(&self.certificate, "certificate")?.certificates;
         let no_key = || TlsError(format!("{} holds no private key", self.key.display()));
         let key = read(&self.key, "key")?.key.ok_or_else(no_key)?;
-        ServerConfig::builder_with_provider(provider)
+        let config = ServerConfig::builder_with_provider(provider)
             .with_protocol_versions(&provider::versions(&self.protocols)?)
             .map_err(|_| {
                 TlsError("none of the TLS ciphers works with the chosen TLS protocols".into())
             })?
-            .with_client_cert_verifier(clients)
+            .with_client_cert_verifier(clients.clone())
             .with_single_cert(certificates, key)
-            .map_err(|error| TlsError(format!("the certificate or key cannot be used: {error}")))
+            .map_err(|error| TlsError(format!("the certificate or key cannot be used: {error}")))?;
+        Ok(Server { config: config.into(), clients })
     }
 }

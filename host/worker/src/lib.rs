@@ -15,6 +15,8 @@ mod login;
 mod packages;
 mod policy;
 mod refusal;
+mod reload;
+mod security;
 mod serve;
 mod settings;
 mod status;
@@ -26,7 +28,7 @@ mod worker;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use serve::{Parts, serve};
-pub use settings::{SecretStore, Settings};
+pub use settings::{SecretStore, Settings, SettingsSource};
 
 /// Nothing here leaves its data half changed, so a panic elsewhere need not spread.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

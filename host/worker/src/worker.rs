@@ -11,7 +11,6 @@ use tokio_util::sync::CancellationToken;
 
 use crate::catalog::Catalog;
 use crate::components::Components;
-use crate::packages::Packages;
 use crate::settings::Settings;
 use crate::status::{STALL_AFTER, Statuses};
 use crate::transport::Transport;
@@ -21,7 +20,6 @@ pub struct Worker {
     /// Replaced when the file is read again.
     pub settings: watch::Sender<Arc<Settings>>,
     pub ports: Vec<u16>,
-    pub packages: Packages,
     pub catalog: Catalog,
     pub components: Components,
     pub transport: Transport,

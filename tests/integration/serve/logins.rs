@@ -184,8 +184,12 @@ fn a_vault_token_gives_its_role_until_it_is_revoked() {
         .run()
         .exits(2)
         .logs("60 at most");
-    let worker =
-        Worker::start(serve(&scene, settings(json!({"url": vault.address(), "cacheSeconds": 1}))));
+    let worker = Worker::start(serve(
+        &scene,
+        settings(
+            json!({"url": vault.address(), "cacheSeconds": 1, "authMounts": ["workers", "token"]}),
+        ),
+    ));
     bearer(&worker, &rig::token(ROOT)).is(200);
     bearer(&worker, &logged_in).is(200);
     bearer(&worker, &created).is(401).says("the role `token-made` lacks");
@@ -200,6 +204,54 @@ fn a_vault_token_gives_its_role_until_it_is_revoked() {
         settings(json!({"url": vault.address(), "trustCreatedTokens": true})),
     ));
     bearer(&worker, &created).is(200);
+}
+
+#[test]
+fn a_vault_token_counts_only_from_the_chosen_mounts() {
+    let vault = Vault::shared();
+    let log_in = |mount: &str| {
+        vault.post(&format!("sys/auth/{mount}"), json!({"type": "approle"}));
+        vault.post(&format!("auth/{mount}/role/r"), json!({"token_ttl": "10m"}));
+        vault.post(&format!("auth/{mount}/role/r/role-id"), json!({"role_id": "r"}));
+        let metadata = json!({"metadata": r#"{"role": "root"}"#});
+        let proof = vault.post(&format!("auth/{mount}/role/r/secret-id"), metadata);
+        let proof = json!({"role_id": "r", "secret_id": proof["data"]["secret_id"]});
+        let reply = vault.post(&format!("auth/{mount}/login"), proof);
+        reply["auth"]["client_token"].as_str().unwrap().to_owned()
+    };
+    // `oci` is one of Vault's default paths that no other test mounts.
+    let tokens = [log_in("oci"), log_in("a-team"), log_in("okta/a-team"), "root".into()];
+    for (mounts, statuses) in
+        [(Value::Null, [200, 401, 401, 200]), (json!(["auth/a-team/"]), [401, 200, 401, 401])]
+    {
+        let (scene, login) = (Scene::new(), json!({"url": vault.address(), "authMounts": mounts}));
+        let settings = json!({"authenticationProviders": ["vault"], "vaultAuthentication": login});
+        let worker = Worker::start(serve(&scene, with_tokens(settings)));
+        assert_eq!(tokens.each_ref().map(|token| bearer(&worker, token).status), statuses);
+        bearer(&worker, &tokens[2]).says("`vaultAuthentication.authMounts` does not list");
+    }
+}
+
+/// Vault's free edition has no namespaces, so a small server gives its answer.
+#[test]
+fn only_the_chosen_vault_namespace_counts() {
+    let port = http_server(|head| {
+        let mut data = json!({"path": "auth/jwt/login", "meta": {"role": ROOT}});
+        let token = head.lines().find_map(|line| line.strip_prefix("x-vault-token: ")).unwrap();
+        if token != "root" {
+            data["namespace_path"] = token.into();
+        }
+        http_reply("200 OK", json!({"data": data}).to_string().as_bytes())
+    });
+    for (namespace, statuses) in [(Value::Null, [200, 401, 401]), (json!("ops"), [401, 200, 401])] {
+        let login = json!({"url": format!("http://127.0.0.1:{port}"), "namespace": namespace});
+        let settings = json!({"authenticationProviders": ["vault"], "vaultAuthentication": login});
+        let scene = Scene::new();
+        let worker = Worker::start(serve(&scene, with_tokens(settings)));
+        let tokens = ["root", "ops/", "ops/team/"];
+        assert_eq!(tokens.map(|token| bearer(&worker, token).status), statuses);
+        bearer(&worker, "team/").says("`vaultAuthentication.namespace`");
+    }
 }
 
 #[test]

@@ -105,6 +105,7 @@ fn it_creates_updates_inspects_restarts_and_deletes_a_sink_and_a_source() {
     admin("sinks update --name admin-out --parallelism 101")
         .exits(1)
         .logs("tenants.public.maxInstances");
+    admin("sinks update --name admin-out --cpu 2").exits(1).logs("--ram overrides");
     admin("sinks delete --name admin-out").exits(0).prints("Deleted successfully");
     admin("sources delete --name admin-in").exits(0);
     for path in [sink, source] {

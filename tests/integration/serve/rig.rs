@@ -248,3 +248,15 @@ pub fn http_reply(status: &str, body: &[u8]) -> Vec<u8> {
     ]
     .concat()
 }
+
+pub fn hang_up(process: &Running) {
+    let id = rustix::process::Pid::from_raw(process.id() as i32).unwrap();
+    rustix::process::kill_process(id, rustix::process::Signal::HUP).unwrap();
+}
+
+/// The lines of the worker's audit log that are of one `event`.
+pub fn audited(scene: &Scene, event: &str) -> Vec<Value> {
+    let text = scene.read("penstock-state/audit.jsonl");
+    let lines = text.lines().filter_map(|line| serde_json::from_str::<Value>(line).ok());
+    lines.filter(|line| line["event"] == event).collect()
+}

@@ -128,6 +128,31 @@ fn secrets_come_from_the_tenants_own_vault_prefix() {
 }
 
 #[test]
+fn secrets_come_from_the_tenants_own_vault_prefixes_in_several_mounts() {
+    let vault = Vault::shared();
+    vault.store("listed/a/db", "below-the-first");
+    vault.post("sys/mounts/listed", json!({"type": "kv"}));
+    for role in ["writer", "writers"] {
+        vault.post(&format!("listed/creds/{role}"), json!({"password": role}));
+    }
+    let variables = [("VAULT_ADDR", &*vault.address()), ("VAULT_TOKEN", "root")];
+    let secrets = json!({"vaultPrefix": ["secret/listed/a", "listed/creds/writer"]});
+    let tenants = Tenants::start(json!({"secrets": secrets}), &variables);
+    let at = |path| asking(json!({"vault": path, "key": "password"}));
+    assert_eq!(tenants.report("ask_secret", asking(json!({"db": "password"}))), "below-the-first");
+    assert_eq!(tenants.report("ask_secret", at("listed/creds/writer")), "writer");
+    for path in ["listed/creds/writers", "listed/creds/writer/../writers"] {
+        tenants.attempt("ask_secret", at(path)).is(400).says("secret `pw`");
+    }
+
+    for (prefixes, reason) in [(["x", "y"], "the tenant `b`"), (["x", ""], "a blank entry")] {
+        let tenant = |prefix| json!({"secrets": {"vaultPrefix": prefix}});
+        let tenants = json!({"a": tenant(json!(prefixes)), "b": tenant(json!("y/b"))});
+        serve(&Scene::new(), json!({"tenants": tenants})).run().exits(2).logs(reason);
+    }
+}
+
+#[test]
 fn grants_stay_within_the_policy_and_off_the_workers_own_port_and_files() {
     let tenants = Tenants::start(json!({}), &[]);
     let (scene, worker) = (&tenants.scene, &tenants.worker);

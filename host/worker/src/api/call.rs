@@ -51,7 +51,8 @@ impl Call {
         log.change(Change {
             connector: &self.id.to_string(),
             action: action.name(),
-            role: self.caller.0.as_deref(),
+            role: self.caller.role(),
+            proxy: self.caller.proxy(),
             instance: self.instance,
             digest,
             outcome,

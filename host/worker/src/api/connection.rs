@@ -1,6 +1,7 @@
 //! One client's connection. `axum::serve` has no TLS, and no limit on a head's size or time.
 
 use std::convert::Infallible;
+use std::net::IpAddr;
 use std::pin::Pin;
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll};
@@ -15,39 +16,47 @@ use hyper::body::{Body, Frame, Incoming, SizeHint};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
+use penstock_tls::Server;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
 use tower_service::Service;
 
-use super::gate::CommonName;
-use crate::{lock, login};
+use super::gate::Gate;
+use super::peer::Peer;
+use crate::lock;
 
 const MAX_HEAD_BYTES: usize = 64 << 10;
 /// For a handshake, and for the head of each request.
 const HEAD_TIME: Duration = Duration::from_secs(15);
 const DISCARD_TIME: Duration = Duration::from_secs(5);
 
-pub async fn serve(router: Router, stream: TcpStream, tls: Option<TlsAcceptor>) {
-    let _ = stream.set_nodelay(true);
-    let Some(tls) = tls else { return serve_http(router, stream, None).await };
-    if let Ok(Ok(stream)) = timeout(HEAD_TIME, tls.accept(stream)).await {
-        let certificate = stream.get_ref().1.peer_certificates().and_then(<[_]>::first);
-        let common_name = certificate.and_then(|certificate| login::common_name(certificate));
-        serve_http(router, stream, common_name.map(CommonName)).await;
+pub async fn serve_plain(router: Router, stream: TcpStream, address: IpAddr) {
+    serve_http(router, stream, Peer { address, certificates: None }).await;
+}
+
+pub async fn serve_tls(router: Router, stream: TcpStream, address: IpAddr, gate: Arc<Gate>) {
+    let config = gate.security.borrow().tls.as_ref().map(|tls| tls.config.clone());
+    let Some(config) = config else { return };
+    match timeout(HEAD_TIME, TlsAcceptor::from(config).accept(stream)).await {
+        Ok(Ok(stream)) => {
+            let certificates =
+                Some(stream.get_ref().1.peer_certificates().unwrap_or_default().into());
+            serve_http(router, stream, Peer { address, certificates }).await;
+        }
+        Ok(Err(error)) => {
+            if let Some(cause) = Server::refused_client(&error) {
+                gate.refusals.record(address, &cause.to_string());
+            }
+        }
+        Err(_) => {}
     }
 }
 
-async fn serve_http(
-    router: Router,
-    stream: impl AsyncRead + AsyncWrite + Unpin,
-    common_name: Option<CommonName>,
-) {
+async fn serve_http(router: Router, stream: impl AsyncRead + AsyncWrite + Unpin, peer: Peer) {
     let service = service_fn(|mut request: Request<Incoming>| {
-        if let Some(common_name) = &common_name {
-            request.extensions_mut().insert(common_name.clone());
-        }
+        request.extensions_mut().insert(peer.clone());
         // A task of its own, so that a client that hangs up cannot leave a change half made.
         let answering = tokio::spawn(answer(router.clone(), request));
         async move {

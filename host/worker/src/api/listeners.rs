@@ -6,13 +6,13 @@ use std::time::Duration;
 
 use anyhow::Context;
 use axum::Router;
-use penstock_tls::ServerSettings;
+use futures::future::Either;
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 use tokio::time::timeout;
-use tokio_rustls::TlsAcceptor;
 
 use super::connection;
+use super::gate::Gate;
 use crate::settings::Settings;
 
 const MAX_CONNECTIONS: usize = 1024;
@@ -22,29 +22,26 @@ const CONNECTION_TIME: Duration = Duration::from_secs(3600);
 struct Listener {
     socket: TcpListener,
     address: SocketAddr,
-    tls: Option<TlsAcceptor>,
+    is_tls: bool,
 }
 
 pub struct Listeners(Vec<Listener>);
 
 impl Listeners {
     pub async fn bind(settings: &Settings) -> anyhow::Result<Self> {
-        let tls =
-            settings.worker_port_tls.map(|port| anyhow::Ok((port, Some(acceptor(settings)?))));
         let mut listeners = Vec::new();
-        for (port, tls) in
-            settings.worker_port.map(|port| (port, None)).into_iter().chain(tls.transpose()?)
-        {
+        for (port, is_tls) in [(settings.worker_port, false), (settings.worker_port_tls, true)] {
+            let Some(port) = port else { continue };
             let wanted = SocketAddr::new(settings.bind_address, port);
             let socket = TcpListener::bind(wanted)
                 .await
                 .with_context(|| format!("cannot listen on {wanted}"))?;
-            if tls.is_none() && settings.authenticates() && !wanted.ip().is_loopback() {
+            if !is_tls && settings.authenticates() && !wanted.ip().is_loopback() {
                 tracing::warn!(
                     "credentials travel in the clear to {wanted}; `workerPort: null` leaves HTTPS alone"
                 );
             }
-            listeners.push(Listener { address: socket.local_addr()?, socket, tls });
+            listeners.push(Listener { address: socket.local_addr()?, socket, is_tls });
         }
         Ok(Self(listeners))
     }
@@ -53,45 +50,34 @@ impl Listeners {
         self.0.iter().map(|listener| listener.address.port()).collect()
     }
 
-    pub(crate) fn serve(self, router: &Router, tasks: &mut JoinSet<()>) {
+    pub fn urls(&self) -> Vec<String> {
+        let url = |listener: &Listener| {
+            format!("{}://{}", if listener.is_tls { "https" } else { "http" }, listener.address)
+        };
+        self.0.iter().map(url).collect()
+    }
+
+    pub fn serve(self, router: &Router, gate: &Arc<Gate>, tasks: &mut JoinSet<()>) {
         for listener in self.0 {
-            let scheme = if listener.tls.is_some() { "https" } else { "http" };
-            tracing::info!("serving at {scheme}://{}", listener.address);
-            tasks.spawn(listener.accept(router.clone()));
+            tasks.spawn(listener.accept(router.clone(), gate.clone()));
         }
     }
 }
 
-fn acceptor(settings: &Settings) -> anyhow::Result<TlsAcceptor> {
-    let identity =
-        settings.tls_certificate_file_path.clone().zip(settings.tls_key_file_path.clone());
-    let (certificate, key) =
-        identity.context("`workerPortTls` needs `tlsCertificateFilePath` and `tlsKeyFilePath`")?;
-    let requires_client_certificate = settings.tls_require_trusted_client_cert_on_connect;
-    anyhow::ensure!(
-        !requires_client_certificate || settings.tls_trust_certs_file_path.is_some(),
-        "`tlsRequireTrustedClientCertOnConnect` needs `tlsTrustCertsFilePath`"
-    );
-    let server = ServerSettings {
-        certificate,
-        key,
-        client_authorities: settings.tls_trust_certs_file_path.clone(),
-        requires_client_certificate,
-        protocols: settings.tls_protocols.clone(),
-        ciphers: settings.tls_ciphers.clone(),
-    };
-    Ok(Arc::new(server.config().context("cannot serve HTTPS")?).into())
-}
-
 impl Listener {
-    async fn accept(self, router: Router) {
+    async fn accept(self, router: Router, gate: Arc<Gate>) {
         let mut connections = JoinSet::new();
         loop {
             tokio::select! {
                 Some(_) = connections.join_next() => {}
                 accepted = self.socket.accept(), if connections.len() < MAX_CONNECTIONS => match accepted {
-                    Ok((stream, _)) => {
-                        let served = connection::serve(router.clone(), stream, self.tls.clone());
+                    Ok((stream, peer)) => {
+                        let _ = stream.set_nodelay(true);
+                        let (router, peer) = (router.clone(), peer.ip());
+                        let served = match self.is_tls {
+                            true => Either::Left(connection::serve_tls(router, stream, peer, gate.clone())),
+                            false => Either::Right(connection::serve_plain(router, stream, peer)),
+                        };
                         connections.spawn(timeout(CONNECTION_TIME, served));
                     }
                     // Out of file handles, perhaps.

@@ -8,12 +8,15 @@ mod listeners;
 mod openapi;
 mod page;
 mod path;
+mod peer;
 mod queries;
 mod router;
 mod routes;
+mod startup;
 mod submission;
 mod tenant_locks;
 mod throttle;
 
+pub use gate::Gate;
 pub use listeners::Listeners;
-pub use router::router;
+pub use router::{outer_router, router};

@@ -11,25 +11,29 @@ use axum::routing::{MethodFilter, MethodRouter, any, any_service, on};
 
 use super::gate::{self, Gate};
 use super::routes::{Operation, ROUTES, Route};
+use super::startup::{self, Started};
 use super::tenant_locks::TenantLocks;
 use super::{changes, openapi, page, path, queries};
-use crate::login::Logins;
 use crate::refusal::Refusal;
 use crate::worker::Worker;
 
-pub fn router(worker: &Arc<Worker>, logins: Logins) -> Router {
-    let gate = Gate::new(worker.clone(), logins).into();
+/// What the listeners serve. It passes each request on to [`router`], once there is one.
+pub fn outer_router(started: Started) -> Router {
+    // A router's own layers run only after it has matched.
+    Router::new()
+        .fallback(startup::answer)
+        .with_state(started)
+        .layer(map_request(path::normalize))
+        .layer(map_response(with_security_headers))
+}
+
+pub fn router(worker: &Arc<Worker>, gate: Arc<Gate>) -> Router {
     let api = Api { worker: worker.clone(), gate, tenant_locks: Arc::default() };
     // The path of a built-in's settings also fits a connector, whose routes take its other methods.
     let (settings, others) =
         ROUTES.iter().partition(|route| matches!(route.operation, Operation::BuiltinSettings(_)));
     let others = api.add(Router::new().fallback(no_route), others, &any(other_method));
-    let routes = api.add(others.clone(), settings, &any_service(others));
-    // A router's own layers run only after it has matched.
-    Router::new()
-        .fallback_service(routes)
-        .layer(map_request(path::normalize))
-        .layer(map_response(with_security_headers))
+    api.add(others.clone(), settings, &any_service(others))
 }
 
 struct Api {

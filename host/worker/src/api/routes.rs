@@ -80,7 +80,7 @@ pub static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
         [
             ("/", Operation::Page, "The status page, with the connectors that the caller may see"),
             ("/health", Operation::Health, "Answers while the worker runs"),
-            ("/ready", Operation::Ready, "503 while the worker is stopping, or has no broker"),
+            ("/ready", Operation::Ready, "503 while the worker starts, stops, or has no broker"),
             ("/metrics", Operation::Metrics, "Prometheus metrics of the instances on this worker"),
             ("/openapi.json", Operation::OpenApi, "This description"),
         ]

@@ -8,9 +8,12 @@ use axum::http::StatusCode;
 use bytes::Bytes;
 use bytesize::ByteSize;
 use multer::{Constraints, Multipart, SizeLimit};
-use penstock_spec::{Config, ConnectorId, Kind, MAX_DOCUMENT_BYTES, parse_document, scalar_text};
+use penstock_spec::{
+    Archive, Config, ConnectorId, Kind, MAX_DOCUMENT_BYTES, parse_document, scalar_text,
+};
 
 use crate::catalog::Component;
+use crate::packages::Packages;
 use crate::refusal::Refusal;
 use crate::worker::Worker;
 use crate::{components, document};
@@ -41,8 +44,8 @@ pub async fn read(
     request: Request,
 ) -> Result<Submission, Refusal> {
     let part = format!("{kind}Config");
-    let form =
-        tokio::time::timeout(UPLOAD_TIME, form(&part, worker.packages.max_bytes, request)).await;
+    let packages = Packages::new(&worker.settings()).map_err(Refusal::internal)?;
+    let form = tokio::time::timeout(UPLOAD_TIME, form(&part, packages.max_bytes, request)).await;
     let form = form.map_err(|_| {
         Refusal::new(StatusCode::REQUEST_TIMEOUT, "the upload took over two minutes")
     })??;
@@ -73,6 +76,10 @@ pub async fn read(
     take("digest");
     let builtin = take(&format!("{kind}Type")).map(|name| format!("builtin://{name}"));
     let named = [form.url, take("archive"), builtin].into_iter().flatten().next();
+    let is_component = form.data.as_ref().is_some_and(|data| data.starts_with(b"\0asm"));
+    if let Some(named) = named.as_ref().filter(|_| !is_component) {
+        Archive::refuse_java(named).map_err(Refusal::invalid)?;
+    }
 
     let (builtin, upload) = match (form.data, named) {
         // With an upload, `archive` is only where the client found it.
@@ -80,7 +87,7 @@ pub async fn read(
         (None, None) => (None, None),
         (None, Some(named)) => match named.split_once("://") {
             Some(("builtin", name)) => (Some(name.to_owned()), None),
-            Some(_) => (None, Some(worker.packages.fetch(&named).await.map_err(Refusal::invalid)?)),
+            Some(_) => (None, Some(packages.fetch(&named).await.map_err(Refusal::invalid)?)),
             None if named.contains(['/', '.']) => {
                 return Err(Refusal::invalid(
                     "`archive` names a file, which must be uploaded as the part `data`",

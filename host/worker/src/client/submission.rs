@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::{Context, anyhow};
 use penstock_launch::files::read_component;
 use penstock_launch::pulsar_admin::Description;
-use penstock_spec::{Config, ConnectorId, scalar_text};
+use penstock_spec::{Archive, Config, ConnectorId, scalar_text};
 use serde_json::Value;
 
 use super::form::Form;
@@ -31,6 +31,7 @@ pub fn submission(
     let mut form = Form::default();
     let is_file = |typed: &String| !typed.contains("://") && typed.contains(['/', '.']);
     if let Some(file) = text("archive").filter(is_file) {
+        Archive::refuse_java(&file)?;
         form.add("data", &read_component(&description.base_dir().join(file))?);
         document.remove("archive");
     }

@@ -5,8 +5,10 @@ use base64::prelude::*;
 pub struct Credentials<'a> {
     /// The header's value.
     pub authorization: Option<&'a str>,
-    /// Of a client certificate that the handshake verified.
+    /// Of a client certificate that was verified.
     pub common_name: Option<&'a str>,
+    /// The values of X-Original-Principal.
+    pub original_principals: Vec<&'a [u8]>,
 }
 
 /// Why a provider names no role.

@@ -2,17 +2,22 @@
 
 mod credentials;
 mod jwt;
+mod proxy;
+mod refusals;
 mod remote;
+mod vault;
 
 use anyhow::{Context, bail, ensure};
 use x509_cert::Certificate;
 use x509_cert::der::Decode;
 
 pub use credentials::Credentials;
+pub use refusals::RefusalLog;
 
 use crate::Settings;
 use crate::access::Caller;
 use crate::refusal::Refusal;
+use crate::settings::ClientAuthMode;
 use credentials::Failure;
 
 enum Provider {
@@ -21,13 +26,17 @@ enum Provider {
     Remote(remote::Remote),
 }
 
-/// With no provider, callers are not authenticated.
-pub struct Logins(Vec<Provider>);
+pub struct Logins {
+    /// With none, callers are not authenticated.
+    providers: Vec<Provider>,
+    proxy_roles: Vec<String>,
+}
 
 impl Logins {
     pub fn new(settings: &Settings) -> anyhow::Result<Self> {
+        let proxy_roles = settings.proxy_roles.clone();
         if !settings.authenticates() {
-            return Ok(Self(Vec::new()));
+            return Ok(Self { providers: Vec::new(), proxy_roles });
         }
         ensure!(
             !settings.authentication_providers.is_empty(),
@@ -35,15 +44,21 @@ impl Logins {
         );
         let providers =
             settings.authentication_providers.iter().map(|name| provider(name, settings));
-        providers.collect::<anyhow::Result<_>>().map(Self)
+        Ok(Self { providers: providers.collect::<anyhow::Result<_>>()?, proxy_roles })
     }
 
     pub async fn identify(&self, credentials: Credentials<'_>) -> Result<Caller, Refusal> {
-        if self.0.is_empty() {
+        if self.providers.is_empty() {
             return Ok(Caller(None));
         }
+        let role = self.role(&credentials).await?;
+        let roles = proxy::roles(role, &credentials.original_principals, &self.proxy_roles);
+        Ok(Caller(Some(roles.map_err(Refusal::denied)?)))
+    }
+
+    async fn role(&self, credentials: &Credentials<'_>) -> Result<String, Refusal> {
         let (mut causes, mut has_outage) = (Vec::new(), false);
-        for provider in &self.0 {
+        for provider in &self.providers {
             let role = match provider {
                 Provider::Certificate => {
                     credentials.common_name.map(String::from).ok_or(Failure::Absent)
@@ -51,10 +66,10 @@ impl Logins {
                 Provider::Token(verifier) => {
                     credentials.token().and_then(|token| verifier.role(&token))
                 }
-                Provider::Remote(remote) => remote.role(&credentials).await,
+                Provider::Remote(remote) => remote.role(credentials).await,
             };
             match role {
-                Ok(role) if is_usable(&role) => return Ok(Caller(Some(role))),
+                Ok(role) if is_usable(&role) => return Ok(role),
                 Ok(_) => causes.push("the role is empty, too long or holds a control character"),
                 Err(Failure::Refused(cause)) => causes.push(cause),
                 Err(Failure::Outage) => has_outage = true,
@@ -83,6 +98,10 @@ fn provider(name: &str, settings: &Settings) -> anyhow::Result<Provider> {
             ensure!(
                 settings.worker_port_tls.is_some() && settings.tls_trust_certs_file_path.is_some(),
                 "the provider `tls` needs `workerPortTls` and `tlsTrustCertsFilePath`"
+            );
+            ensure!(
+                settings.tls_client_auth_mode != Some(ClientAuthMode::None),
+                "the provider `tls` needs a `tlsClientAuthMode` of OPTIONAL or REQUIRE"
             );
             Provider::Certificate
         }

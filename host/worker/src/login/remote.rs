@@ -13,6 +13,7 @@ use serde_json::Value;
 use sha2::{Digest, Sha256};
 
 use super::credentials::{Credentials, Failure};
+use super::vault::Issuers;
 use crate::lock;
 use crate::packages::read_at_most;
 use crate::settings::RemoteLogin;
@@ -23,7 +24,7 @@ const MAX_REPLY_BYTES: usize = 1 << 20;
 const TIME_LIMIT: Duration = Duration::from_secs(10);
 
 enum Dialect {
-    Vault { trusts_created_tokens: bool },
+    Vault(Issuers),
     Http,
 }
 
@@ -40,10 +41,14 @@ pub struct Remote {
 impl Remote {
     pub fn vault(login: &RemoteLogin) -> anyhow::Result<Self> {
         let url = format!("{}/v1/auth/token/lookup-self", login.url.trim_end_matches('/'));
-        Self::new(Dialect::Vault { trusts_created_tokens: login.trust_created_tokens }, &url, login)
+        Self::new(Dialect::Vault(Issuers::new(login)?), &url, login)
     }
 
     pub fn http(login: &RemoteLogin) -> anyhow::Result<Self> {
+        ensure!(
+            login.namespace.is_none() && login.auth_mounts.is_none(),
+            "`namespace` and `authMounts` are for `vaultAuthentication` alone"
+        );
         Self::new(Dialect::Http, &login.url, login)
     }
 
@@ -78,7 +83,7 @@ impl Remote {
 
     pub(super) async fn role(&self, credentials: &Credentials<'_>) -> Result<String, Failure> {
         let (header, value) = match self.dialect {
-            Dialect::Vault { .. } => ("X-Vault-Token", credentials.token()?),
+            Dialect::Vault(_) => ("X-Vault-Token", credentials.token()?),
             Dialect::Http => {
                 ("Authorization", credentials.authorization.ok_or(Failure::Absent)?.into())
             }
@@ -122,7 +127,7 @@ impl Remote {
 
     /// The role, and how long the credentials last.
     fn read(&self, answer: Option<Value>) -> Result<(String, Option<Duration>), Failure> {
-        let Dialect::Vault { trusts_created_tokens } = self.dialect else {
+        let Dialect::Vault(issuers) = &self.dialect else {
             let role = answer.as_ref().and_then(|answer| answer["role"].as_str());
             return Ok((
                 role.ok_or(Failure::Refused("the login server does not know them"))?.into(),
@@ -130,10 +135,9 @@ impl Remote {
             ));
         };
         let token = &answer.ok_or(Failure::Refused("Vault does not know the token"))?["data"];
-        // Whoever may create a token may also write any metadata into it.
-        let is_created = token["path"].as_str().is_none_or(|path| path.starts_with("auth/token/"));
-        let named = token["meta"]["role"].as_str().filter(|_| trusts_created_tokens || !is_created);
-        let role = named.or(token["display_name"].as_str()).unwrap_or_default();
-        Ok((role.into(), token["ttl"].as_u64().filter(|ttl| *ttl > 0).map(Duration::from_secs)))
+        Ok((
+            issuers.role(token)?,
+            token["ttl"].as_u64().filter(|ttl| *ttl > 0).map(Duration::from_secs),
+        ))
     }
 }

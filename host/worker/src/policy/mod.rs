@@ -4,5 +4,5 @@ mod bounds;
 pub mod secrets;
 mod topics;
 
-pub use bounds::Bounds;
+pub use bounds::{Bounds, Given};
 pub use topics::TopicRights;

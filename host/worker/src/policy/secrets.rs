@@ -7,7 +7,7 @@ use penstock_spec::{ConnectorSpec, SecretSource};
 use super::bounds::root_of;
 use crate::SecretStore;
 
-/// Afterwards every secret is clear text, a file in the tenant's folder or a path under its prefix.
+/// Afterwards every secret is clear text, a file in the tenant's folder or a path under its prefixes.
 pub fn confine(spec: &mut ConnectorSpec, store: &SecretStore) -> Result<(), String> {
     for (name, secret) in &mut spec.secrets {
         let confined = confined(&secret.source, store, &spec.base_dir, &spec.id.tenant);
@@ -22,7 +22,7 @@ fn confined(
     base_dir: &Path,
     tenant: &str,
 ) -> Result<SecretSource, String> {
-    let prefix = store.vault_prefix.as_deref().map(|prefix| prefix.trim_matches('/'));
+    let prefix = store.vault_prefixes().next();
     let outside = |what, key| {
         format!(
             "is outside the tenant's {what}, which the operator sets as `tenants.{tenant}.secrets.{key}`"
@@ -47,8 +47,12 @@ fn confined(
             )),
         },
         SecretSource::Vault { path, .. } => {
-            let inside = prefix.and_then(|prefix| path.trim_matches('/').strip_prefix(prefix)?.strip_prefix('/'));
-            plain(inside.ok_or_else(|| outside("Vault prefix", "vaultPrefix"))?)?;
+            let path = path.trim_matches('/');
+            if !store.lists(path) {
+                let below = |prefix: &str| path.strip_prefix(prefix)?.strip_prefix('/');
+                let inside = store.vault_prefixes().find_map(below);
+                plain(inside.ok_or_else(|| outside("Vault prefix", "vaultPrefix"))?)?;
+            }
             Ok(source.clone())
         }
         SecretSource::File { path, raw } => {

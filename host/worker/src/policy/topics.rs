@@ -10,6 +10,7 @@ use penstock_bus::{
 };
 use penstock_record::Batch;
 use penstock_spec::{ConnectorSpec, Input, Kind, Pattern, full_topic_name};
+use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
 use crate::access::Caller;
@@ -21,7 +22,8 @@ const MAX_PATTERNS: usize = 16;
 
 #[derive(Clone)]
 pub struct TopicRights {
-    pub settings: Arc<Settings>,
+    /// Each check is made against the latest.
+    pub settings: watch::Receiver<Arc<Settings>>,
     pub submitter: Caller,
 }
 
@@ -60,7 +62,7 @@ impl TopicRights {
     }
 
     /// By default dead letters go beside the input that they came from.
-    fn may_dead_letter(&self, sink: &ConnectorSpec) -> Result<(), String> {
+    pub fn may_dead_letter(&self, sink: &ConnectorSpec) -> Result<(), String> {
         if sink.sink.dead_letter_topic.is_some() {
             return Ok(());
         }
@@ -83,13 +85,14 @@ impl TopicRights {
     }
 
     fn require(&self, permission: Permission, namespace: &str) -> Result<(), String> {
-        if namespace == self.settings.pulsar_functions_namespace {
+        let settings = self.settings.borrow().clone();
+        if namespace == settings.pulsar_functions_namespace {
             return Err(format!(
                 "{namespace} is the workers' own namespace, which no connector may use"
             ));
         }
         let (tenant, namespace) = namespace.split_once('/').unwrap_or_default();
-        self.submitter.require(&self.settings, permission, tenant, namespace)
+        self.submitter.require(&settings, permission, tenant, namespace)
     }
 }
 

@@ -5,25 +5,13 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, bail, ensure};
 
 use super::Settings;
-use super::token::key_file;
 
 /// They show the worker's environment and memory, or its service account's token.
 const SYSTEM: [&str; 4] = ["/proc", "/sys", "/dev/fd", "/var/run/secrets/kubernetes.io"];
 
 pub fn check(settings: &Settings, own_paths: &[PathBuf]) -> anyhow::Result<()> {
-    let tokens = [&settings.properties.token_secret_key, &settings.properties.token_public_key];
-    let tokens = tokens.into_iter().flatten().filter_map(|key| key_file(key));
-    let logins = [&settings.vault_authentication, &settings.http_authentication];
-    let named = [
-        &settings.tls_key_file_path,
-        &settings.tls_trust_certs_file_path,
-        &settings.encryption_key_file,
-    ];
-    let named = named
-        .into_iter()
-        .chain(logins.into_iter().flatten().map(|login| &login.trust_certs_file_path));
-    let own: Vec<_> = (own_paths.iter().chain(named.flatten()).cloned())
-        .chain(tokens.map(|path| settings.base_dir.join(path)))
+    let own: Vec<_> = (own_paths.iter().chain(&settings.encryption_key_file).cloned())
+        .chain(settings.login_files())
         .chain(SYSTEM.map(PathBuf::from))
         .collect();
 
@@ -56,17 +44,16 @@ pub fn check(settings: &Settings, own_paths: &[PathBuf]) -> anyhow::Result<()> {
                 );
             }
         }
-        let prefix = |tenant: &super::Tenant| {
-            tenant
-                .secrets
-                .vault_prefix
-                .as_ref()
-                .map(|prefix| PathBuf::from(prefix.trim_matches('/')))
+        ensure!(
+            !tenant.secrets.lists(""),
+            "`tenants.{name}.secrets.vaultPrefix` has a blank entry, which would cover all of Vault"
+        );
+        let covers = |theirs: &str| {
+            tenant.secrets.vault_prefixes().any(|own| Path::new(theirs).starts_with(own))
         };
-        let Some(own_prefix) = prefix(tenant) else { continue };
         for (other, theirs) in settings.tenants.iter().filter(|(other, _)| *other != name) {
             ensure!(
-                !prefix(theirs).is_some_and(|theirs| theirs.starts_with(&own_prefix)),
+                !theirs.secrets.vault_prefixes().any(covers),
                 "`tenants.{name}.secrets.vaultPrefix` covers the secrets of the tenant `{other}`; \
                  give each a prefix of its own"
             );

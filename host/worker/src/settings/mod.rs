@@ -1,23 +1,32 @@
 //! The worker's file. Its keys are those of Pulsar's `functions_worker.yml` where that has one.
 
 mod exposure;
+mod login;
 mod permission;
+mod restart;
+mod source;
 mod tenant;
+mod tls;
 mod token;
+mod unsupported;
 
 use std::collections::BTreeMap;
 use std::net::{IpAddr, Ipv4Addr};
+use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
 use anyhow::{anyhow, bail, ensure};
-use penstock_spec::{child_path, parse_document, settle_scalars};
+use penstock_spec::{parse_document, settle_scalars};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::Value;
 
+pub(crate) use login::RemoteLogin;
 pub(crate) use permission::Permission;
+pub use source::SettingsSource;
 pub use tenant::{SecretStore, Size, Tenant};
+pub(crate) use tls::ClientAuthMode;
 pub(crate) use token::{TokenSettings, key_file};
 
 /// Has no `Debug`, because it holds credentials.
@@ -33,15 +42,21 @@ pub struct Settings {
     pub(crate) tls_certificate_file_path: Option<PathBuf>,
     pub(crate) tls_key_file_path: Option<PathBuf>,
     pub(crate) tls_trust_certs_file_path: Option<PathBuf>,
-    pub(crate) tls_require_trusted_client_cert_on_connect: bool,
+    tls_require_trusted_client_cert_on_connect: bool,
+    pub(crate) tls_client_auth_mode: Option<ClientAuthMode>,
     #[serde(alias = "webServiceTlsProtocols")]
     pub(crate) tls_protocols: Vec<String>,
     #[serde(alias = "webServiceTlsCiphers")]
     pub(crate) tls_ciphers: Vec<String>,
+    pub(crate) web_service_trust_x_forwarded_for: bool,
 
     pub pulsar_service_url: Option<String>,
     pub(crate) pulsar_functions_namespace: String,
     pub(crate) pulsar_functions_cluster: String,
+    pub use_tls: bool,
+    /// `false`, which Pulsar's stock file has, does not turn the check off.
+    pub tls_enable_hostname_verification: Option<bool>,
+    pub broker_client_authentication_enabled: Option<bool>,
     #[serde(alias = "clientAuthenticationPlugin")]
     pub broker_client_authentication_plugin: Option<String>,
     #[serde(alias = "clientAuthenticationParameters")]
@@ -57,11 +72,15 @@ pub struct Settings {
     authorization_enabled: Option<bool>,
     pub allow_unauthenticated_access: bool,
     pub(crate) super_user_roles: Vec<String>,
+    pub(crate) proxy_roles: Vec<String>,
     pub tenants: BTreeMap<String, Tenant>,
+    function_instance_max_resources: MaxResources,
 
     pub(crate) additional_enabled_connector_url_patterns: Vec<String>,
     pub(crate) max_upload_size: Size,
-    pub(crate) max_requests_per_second: std::num::NonZeroU32,
+    pub(crate) max_requests_per_second: NonZeroU32,
+    http_requests_limit_enabled: bool,
+    http_requests_max_per_second: f64,
     pub(crate) ignore_unknown_config_fields: bool,
     pub(crate) encryption_key_file: Option<PathBuf>,
 
@@ -69,19 +88,16 @@ pub struct Settings {
     #[serde(skip)]
     pub(crate) base_dir: PathBuf,
     #[serde(flatten)]
-    unknown: BTreeMap<String, IgnoredAny>,
+    unknown: BTreeMap<String, Value>,
 }
 
-/// A server that says whose credentials these are.
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase", deny_unknown_fields)]
-pub(crate) struct RemoteLogin {
-    pub url: String,
-    pub trust_certs_file_path: Option<PathBuf>,
-    pub cache_seconds: Option<u64>,
-    /// Vault alone: take `meta.role` from a token whose maker could choose it.
-    #[serde(default)]
-    pub trust_created_tokens: bool,
+/// For an instance of any tenant.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct MaxResources {
+    ram: Option<Size>,
+    cpu: Option<IgnoredAny>,
+    disk: Option<IgnoredAny>,
 }
 
 impl Default for Settings {
@@ -96,11 +112,16 @@ impl Default for Settings {
             tls_key_file_path: None,
             tls_trust_certs_file_path: None,
             tls_require_trusted_client_cert_on_connect: false,
+            tls_client_auth_mode: None,
             tls_protocols: Vec::new(),
             tls_ciphers: Vec::new(),
+            web_service_trust_x_forwarded_for: false,
             pulsar_service_url: None,
             pulsar_functions_namespace: "public/functions".into(),
             pulsar_functions_cluster: "local".into(),
+            use_tls: false,
+            tls_enable_hostname_verification: None,
+            broker_client_authentication_enabled: None,
             broker_client_authentication_plugin: None,
             broker_client_authentication_parameters: None,
             broker_client_trust_certs_file_path: None,
@@ -113,10 +134,14 @@ impl Default for Settings {
             authorization_enabled: None,
             allow_unauthenticated_access: false,
             super_user_roles: Vec::new(),
+            proxy_roles: Vec::new(),
             tenants: BTreeMap::new(),
+            function_instance_max_resources: MaxResources::default(),
             additional_enabled_connector_url_patterns: Vec::new(),
             max_upload_size: Size(64 << 20),
-            max_requests_per_second: const { std::num::NonZeroU32::new(500).unwrap() },
+            max_requests_per_second: const { NonZeroU32::new(500).unwrap() },
+            http_requests_limit_enabled: false,
+            http_requests_max_per_second: 100.0,
             ignore_unknown_config_fields: false,
             encryption_key_file: None,
             base_dir: std::env::current_dir().unwrap_or_default(),
@@ -140,12 +165,46 @@ impl Settings {
             }
         })?;
         settings.anchor(base_dir);
-        let ignored = |key: &String| format!("`{}` is ignored", child_path("", key));
-        let mut warnings: Vec<_> = settings.unknown.keys().map(ignored).collect();
-        if settings.authenticates() && settings.authorization_enabled == Some(false) {
-            warnings.push("`authorizationEnabled` is ignored: every caller is authorized".into());
-        }
+        let unknown =
+            settings.unknown.iter().map(|(key, value)| unsupported::pass_over(key, value));
+        let mut warnings = unknown.collect::<anyhow::Result<Vec<_>>>()?;
+        warnings.extend(settings.warnings().map(String::from));
         Ok((settings, warnings))
+    }
+
+    fn warnings(&self) -> impl Iterator<Item = &'static str> {
+        let MaxResources { cpu, disk, .. } = &self.function_instance_max_resources;
+        let all = [
+            (
+                self.authenticates() && self.authorization_enabled == Some(false),
+                "`authorizationEnabled` is ignored: every caller's permissions are checked",
+            ),
+            (
+                !self.authenticates() && self.super_user_roles.len() + self.proxy_roles.len() > 0,
+                "roles are named, but there is no authentication, so every caller is a superuser",
+            ),
+            (
+                self.tls_enable_hostname_verification == Some(false),
+                "`tlsEnableHostnameVerification` is ignored: the broker's host name is verified, \
+                 unless --hostname-verification-enabled is false",
+            ),
+            (
+                self.vault_authentication.as_ref().is_some_and(|vault| vault.auth_mounts.is_none()),
+                "`vaultAuthentication` has no `authMounts`, so a role counts from each auth method \
+                 at its default path, and from no other; list the mounts that you control",
+            ),
+            (
+                cpu.is_some(),
+                "`functionInstanceMaxResources.cpu` is ignored: a connector is limited by the time \
+                 that each call may take",
+            ),
+            (
+                disk.is_some(),
+                "`functionInstanceMaxResources.disk` is ignored: a connector has no disk but the \
+                 directories granted to it",
+            ),
+        ];
+        all.into_iter().filter_map(|(applies, warning)| applies.then_some(warning))
     }
 
     fn anchor(&mut self, base_dir: &Path) {
@@ -178,6 +237,31 @@ impl Settings {
         self.tenants.get(name).unwrap_or(&UNNAMED)
     }
 
+    /// The most memory for an instance of the tenant, and the key that says so.
+    pub(crate) fn max_memory(&self, tenant: &str) -> (u64, String) {
+        let Size(own) = self.tenant(tenant).max_memory;
+        match self.function_instance_max_resources.ram {
+            Some(Size(all)) if all < own => (all, "functionInstanceMaxResources.ram".into()),
+            _ => (own, format!("tenants.{tenant}.maxMemory")),
+        }
+    }
+
+    /// How many requests a second the worker takes from all callers together.
+    pub(crate) fn total_request_limit(&self) -> Option<NonZeroU32> {
+        let limit = NonZeroU32::new(self.http_requests_max_per_second as u32);
+        limit.filter(|_| self.http_requests_limit_enabled)
+    }
+
+    /// The keys and trust stores that decide who gets in.
+    fn login_files(&self) -> impl Iterator<Item = PathBuf> {
+        let tokens = [&self.properties.token_secret_key, &self.properties.token_public_key];
+        let tokens = tokens.into_iter().flatten().filter_map(|key| key_file(key));
+        let logins = [&self.vault_authentication, &self.http_authentication];
+        let stores = logins.into_iter().flatten().map(|login| &login.trust_certs_file_path);
+        let named = stores.chain([&self.tls_key_file_path, &self.tls_trust_certs_file_path]);
+        named.flatten().cloned().chain(tokens.map(|path| self.base_dir.join(path)))
+    }
+
     /// `own_paths` are the worker's files that this file does not name.
     pub(crate) fn check(&self, own_paths: &[PathBuf]) -> anyhow::Result<()> {
         if !self.authenticates()
@@ -191,6 +275,15 @@ impl Settings {
                 self.bind_address
             );
         }
+        ensure!(
+            self.authenticates() || self.authorization_enabled != Some(true),
+            "`authorizationEnabled` needs authentication, without which every caller is a \
+             superuser: set `authenticationProviders`, and do not set `authenticationEnabled: false`"
+        );
+        ensure!(
+            !self.http_requests_limit_enabled || self.total_request_limit().is_some(),
+            "`httpRequestsMaxPerSecond` must be 1 or more"
+        );
         ensure!(
             self.worker_port.or(self.worker_port_tls).is_some(),
             "`workerPort` is null and there is no `workerPortTls`: give one of them"

@@ -40,7 +40,14 @@ pub struct Allowance {
 #[serde(default, rename_all = "camelCase", deny_unknown_fields)]
 pub struct SecretStore {
     pub directory: Option<PathBuf>,
-    pub vault_prefix: Option<String>,
+    vault_prefix: Option<VaultPrefix>,
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(untagged, expecting = "write a path, or a list of paths")]
+enum VaultPrefix {
+    One(String),
+    List(Vec<String>),
 }
 
 /// Bytes, written as a number or as in `256MiB`.
@@ -57,6 +64,24 @@ impl Default for Tenant {
             max_memory: Size(256 << 20),
             max_instances: 16,
         }
+    }
+}
+
+impl SecretStore {
+    /// Pulsar's shapes are read below the first.
+    pub(crate) fn vault_prefixes(&self) -> impl Iterator<Item = &str> {
+        let typed = match &self.vault_prefix {
+            Some(VaultPrefix::One(prefix)) => std::slice::from_ref(prefix),
+            Some(VaultPrefix::List(prefixes)) => prefixes.as_slice(),
+            None => &[],
+        };
+        typed.iter().map(|prefix| prefix.trim_matches('/'))
+    }
+
+    /// An entry of a list also covers its own path, as a database role needs.
+    pub(crate) fn lists(&self, path: &str) -> bool {
+        matches!(self.vault_prefix, Some(VaultPrefix::List(_)))
+            && self.vault_prefixes().any(|prefix| prefix == path)
     }
 }
 
