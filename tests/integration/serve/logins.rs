@@ -219,12 +219,16 @@ fn a_vault_token_counts_only_from_the_chosen_mounts() {
         let reply = vault.post(&format!("auth/{mount}/login"), proof);
         reply["auth"]["client_token"].as_str().unwrap().to_owned()
     };
-    // `oci` is one of Vault's default paths that no other test mounts.
-    let tokens = [log_in("oci"), log_in("a-team"), log_in("okta/a-team"), "root".into()];
+    let created = vault.token(json!({"meta": {"role": ROOT}}));
+    // `oci` and `okta` are among Vault's default paths, and no other test mounts them.
+    let tokens = [log_in("oci"), log_in("a-team"), log_in("okta/a-team"), created];
     for (mounts, statuses) in
         [(Value::Null, [200, 401, 401, 200]), (json!(["auth/a-team/"]), [401, 200, 401, 401])]
     {
-        let (scene, login) = (Scene::new(), json!({"url": vault.address(), "authMounts": mounts}));
+        let (scene, login) = (
+            Scene::new(),
+            json!({"url": vault.address(), "authMounts": mounts, "trustCreatedTokens": true}),
+        );
         let settings = json!({"authenticationProviders": ["vault"], "vaultAuthentication": login});
         let worker = Worker::start(serve(&scene, with_tokens(settings)));
         assert_eq!(tokens.each_ref().map(|token| bearer(&worker, token).status), statuses);
