@@ -5,5 +5,5 @@ pub mod secrets;
 pub mod subscriptions;
 mod topics;
 
-pub use bounds::Bounds;
+pub use bounds::{Bounds, Given};
 pub use topics::TopicRights;
