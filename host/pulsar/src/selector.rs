@@ -46,6 +46,19 @@ impl TopicSelector {
         matches!(self, Self::Pattern(_))
     }
 
+    /// Whether the broker stores the messages of its topics.
+    pub fn is_persistent(&self) -> bool {
+        match self {
+            Self::Topic(topic) => !topic.starts_with("non-persistent:"),
+            Self::Pattern(pattern) => pattern.is_persistent,
+        }
+    }
+
+    /// Whether it is the name of one partition.
+    pub(crate) fn is_partition(&self) -> bool {
+        matches!(self, Self::Topic(topic) if split_partition_name(topic).1.is_some())
+    }
+
     /// Whether a topic's full name is one that it stands for.
     pub fn matches(&self, topic: &str) -> bool {
         match self {
@@ -65,9 +78,7 @@ impl TopicSelector {
         if_missing: IfMissing,
     ) -> Result<Vec<String>, Fault> {
         match self {
-            Self::Topic(topic) if split_partition_name(topic).1.is_some() => {
-                Ok(vec![topic.clone()])
-            }
+            Self::Topic(topic) if self.is_partition() => Ok(vec![topic.clone()]),
             Self::Topic(topic) => {
                 let count = client.partition_count(topic, if_missing).await?;
                 Ok((0..count.max(1)).map(|index| partition_name(topic, count, index)).collect())

@@ -3,6 +3,8 @@
 
 #[path = "../../../host/pulsar/src/schema/avro.rs"]
 mod avro;
+#[path = "../../../host/pulsar/src/schema/avro_types.rs"]
+mod avro_types;
 #[path = "../../../host/pulsar/src/schema/fields.rs"]
 mod fields;
 #[path = "../../../host/pulsar/src/schema/json.rs"]
@@ -16,6 +18,7 @@ const LIMIT: usize = 1 << 16;
 const SCHEMA: &str = r#"{"type": "record", "name": "Node", "fields": [{"name": "v", "type": [
     "null", "boolean", "int", "long", "float", "double", "string", "Node",
     {"type": "bytes", "logicalType": "decimal", "precision": 30, "scale": 4},
+    {"type": "bytes", "logicalType": "big-decimal"},
     {"type": "array", "items": ["null", "Node"]}, {"type": "map", "values": "null"},
     {"type": "enum", "name": "E", "symbols": ["A"]}, {"type": "fixed", "name": "F", "size": 2}]}]}"#;
 
@@ -28,6 +31,9 @@ static READER: LazyLock<fields::FieldReader> = LazyLock::new(|| {
 });
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    if let Ok(Ok(reader)) = str::from_utf8(bytes).map(avro::AvroReader::new) {
+        reader.write_json(&[0; 16], &mut Vec::new(), LIMIT).ok();
+    }
     let mut json = Vec::new();
     if READER.write_json(bytes, &mut json, LIMIT).is_ok() {
         serde_json::from_slice::<serde::de::IgnoredAny>(&json).unwrap();

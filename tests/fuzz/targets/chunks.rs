@@ -9,6 +9,8 @@ mod consume {
     pub mod entry;
     pub mod state;
 }
+#[path = "../../../host/pulsar/src/sync.rs"]
+mod sync;
 #[path = "../../../host/pulsar/src/topic.rs"]
 mod topic;
 #[path = "../../../host/pulsar/src/wire/mod.rs"]

@@ -298,3 +298,75 @@ fn a_topic_with_too_many_partitions_is_refused() {
     let sink = rig.sink(json!({"inputs": ["non-persistent://public/default/too-wide"]}));
     sink.run().exits(1).logs("more partitions than the limit of 10000");
 }
+
+#[test]
+fn a_burst_on_a_non_persistent_topic_arrives_whole() {
+    let (rig, topic) = (Rig::new("burst"), "non-persistent://public/default/burst");
+    rig.broker.admin("PUT", "non-persistent/public/default/burst/partitions", json!(1));
+    rig.source_spec(json!({
+        "topicName": topic,
+        "producerConfig": {"batchingConfig": {"enabled": false}},
+        "configs": {"numbered": 300},
+    }));
+    rig.sink_spec(json!({"inputs": [topic]}));
+    let mut run = rig.run(&["source.json", "sink.json"]).spawn();
+    rig.wait_for_records(&mut run, 300);
+    assert_eq!(column(&rig.journal(), "value"), numbers(0..300));
+}
+
+fn with_properties(rig: &Rig, is_ordered: bool, properties: Value) -> crate::support::Host {
+    let inputs = json!({rig.name: {"consumerProperties": properties}});
+    rig.sink(json!({"retainOrdering": is_ordered, "inputSpecs": inputs}))
+}
+
+#[test]
+fn read_compacted_leaves_out_superseded_values_and_clears_the_backlog() {
+    let rig = Rig::new("compacted");
+    let messages = [("a", "old"), ("b", "kept"), ("a", "new")];
+    let messages = messages.map(|(key, value)| json!({"key": key, "value": value}));
+    rig.produce(json!({"messages": messages, "batches": false}));
+    rig.broker.topic("PUT", "compacted/compaction", Value::Null);
+    crate::support::wait_until("it is compacted", || {
+        rig.broker.topic("GET", "compacted/compaction", Value::Null)["status"] == "SUCCESS"
+    });
+    let mut sink = with_properties(&rig, true, json!({"readCompacted": "true"})).spawn();
+    rig.wait_for_records(&mut sink, 2);
+    rig.drain(sink);
+    assert_eq!(column(&rig.journal(), "value"), ["kept", "new"]);
+}
+
+#[test]
+fn a_consumer_property_is_applied_or_refused_or_named() {
+    let rig = Rig::new("properties");
+    for (name, value, advice) in [
+        ("readCompacted", "true", "works only on a persistent topic, and with retainOrdering"),
+        ("readCompacted", "yes", "must be true or false"),
+        ("subscriptionName", "other", "cannot be applied: set sourceSubscriptionName"),
+        ("subscriptionType", "Failover", "cannot be applied: set retainOrdering"),
+        ("cryptoFailureAction", "DISCARD", "cannot be applied"),
+    ] {
+        let outcome = with_properties(&rig, false, json!({name: value})).run();
+        outcome.exits(2).logs(&format!("{name} {advice}"));
+    }
+    let properties = json!({
+        "consumerName": "named", "replicateSubscriptionState": "true", "receiverQueueSize": "2",
+        "subscriptionType": "Shared", "ackTimeoutMillis": "5000",
+    });
+    let mut sink = with_properties(&rig, false, properties).spawn();
+    let subscription = || rig.broker.stats(rig.name)["subscriptions"]["sub"].take();
+    sink.wait_until("it asks for two", |_| subscription()["consumers"][0]["availablePermits"] == 2);
+    assert_eq!(subscription()["consumers"][0]["consumerName"], "named");
+    assert_eq!(subscription()["replicated"], true);
+    rig.drain(sink).logs("are not applied, and only label its consumer: ackTimeoutMillis\n");
+}
+
+#[test]
+fn a_sink_on_a_new_topic_does_not_keep_out_a_consumer_with_a_schema() {
+    let rig = Rig::new("no-schema-yet");
+    let mut sink = rig.sink(json!({})).spawn();
+    sink.wait_until("it subscribes", |_| consumers(&rig) == 1);
+    rig.broker.java("subscribe", json!({"topic": rig.name}));
+    let schema =
+        rig.broker.admin("GET", "schemas/public/default/no-schema-yet/schema", Value::Null);
+    assert_eq!(schema["type"], "STRING");
+}

@@ -1,8 +1,9 @@
 //! TLS and authentication. Only the role `member` may write the topic that these tests use.
 
 use std::io::{BufRead, BufReader, Read, Write};
-use std::net::TcpListener;
+use std::net::{Shutdown, TcpListener, TcpStream};
 use std::process::Command;
+use std::sync::mpsc;
 
 use rustix::process::Signal;
 use serde_json::{Value, json};
@@ -255,4 +256,47 @@ fn oauth2_trades_a_client_secret_for_a_token() {
         .exits(2)
         .logs("401 Unauthorized (invalid_client)")
         .never_shows("mistaken");
+}
+
+/// A port that leads to `target`, and the means to end its connections.
+fn relay(target: String) -> (u16, impl Fn()) {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let (port, (opened, streams)) = (listener.local_addr().unwrap().port(), mpsc::channel());
+    std::thread::spawn(move || {
+        for near in listener.incoming().flatten() {
+            let far = TcpStream::connect(&target).unwrap();
+            for (from, to) in [(&near, &far), (&far, &near)] {
+                let (mut from, mut to) = (from.try_clone().unwrap(), to.try_clone().unwrap());
+                std::thread::spawn(move || std::io::copy(&mut from, &mut to));
+            }
+            opened.send(near).ok();
+        }
+    });
+    (port, move || streams.try_iter().for_each(|near| drop(near.shutdown(Shutdown::Both))))
+}
+
+#[test]
+fn the_trust_store_and_the_certificate_are_read_again_for_a_new_connection() {
+    let rig = rig("renewed");
+    let (port, cut) = relay(rig.broker.tls_url("127.0.0.1").replace("pulsar+ssl://", ""));
+    rig.sink_spec(json!({"inputs": ["public/private/renewed"]}));
+    let mut sink = rig
+        .host(&["run", "sink.json", "--broker", &format!("pulsar+ssl://127.0.0.1:{port}")])
+        .args(&["--discovery-interval", "100ms", "--tls-trust-cert-path", "ca.pem"])
+        .args(&["--client-auth-plugin", "tls"])
+        .args(&["--tls-certificate", "member.pem", "--tls-key", "member.key"])
+        .spawn();
+    logging_in(&rig, "tls", "tlsCertFile:member.pem,tlsKeyFile:member.key").run().exits(0);
+    rig.wait_for_records(&mut sink, 1);
+
+    rig.write("ca.pem", Authority::new().pem());
+    cut();
+    sink.wait_for_log("not signed by a trusted CA");
+
+    let (certificate, key) = rig.broker.authority.issue("stranger");
+    rig.write("member.pem", certificate.pem());
+    rig.write("ca.pem", rig.broker.authority.pem());
+    sink.wait_for_log("goes on with the earlier files: the client key does not belong");
+    rig.write("member.key", key.serialize_pem());
+    sink.wait_for_log("the role has no permission");
 }

@@ -159,3 +159,31 @@ fn java_decodes_by_the_schemas_that_a_source_registers() {
         .exits(1)
         .logs("the schema is not compatible");
 }
+
+#[test]
+fn a_schema_that_only_java_accepts_is_read() {
+    let rig = Rig::new("lenient");
+    let schema = r#"{"type": "record", "name": "Maß", "namespace": "com.straße", /* "why" */
+        "doc": "http://a \" /*", "fields": [ // in order
+        {"name": "größe", "type": "int", "default": "none"},
+        {"name": "a$b", "type": {"type": "enum", "name": "Tür", "symbols": ["zu", "geöffnet"]}},
+        {"name": "again", "type": "com.straße.Tür"},
+        {"name": "failure", "type": {"type": "error", "name": "Failure", "fields": []}}]}"#;
+    let as_bytes = |text: &str| text.bytes().map(char::from).collect::<String>();
+    let messages = json!([{"value": "\u{6}\u{2}\u{0}"}]);
+    rig.produce(json!({"schema": ["avro", as_bytes(schema)], "messages": messages}));
+    let expected = as_bytes(r#"{"größe":3,"a$b":"geöffnet","again":"zu","failure":{}}"#);
+    assert_eq!(column(&with_fields(&rig), "value"), [expected]);
+}
+
+#[test]
+fn a_big_decimal_arrives_with_its_digits() {
+    let rig = Rig::new("big-decimal");
+    let field = json!({"name": "n", "type": {"type": "bytes", "logicalType": "big-decimal"}});
+    let schema = json!({"type": "record", "name": "Price", "fields": [field]}).to_string();
+    let inner = ["\u{4}\u{4}\u{fb}\u{4}", "\u{2}\u{fb}\u{6}", "\u{2}\u{c}\u{5}"];
+    let messages = inner.map(|bytes| json!({"value": {"n": bytes}}));
+    rig.produce(json!({"schema": ["avro", schema], "messages": messages}));
+    let expected = [r#"{"n":12.75}"#, r#"{"n":-0.005}"#, r#"{"n":12e3}"#];
+    assert_eq!(column(&with_fields(&rig), "value"), expected);
+}

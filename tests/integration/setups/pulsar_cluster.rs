@@ -81,6 +81,21 @@ impl PulsarCluster {
         curl(self.setup.port + 1, path, &["--fail", "--max-time", "30", "--header", &login])
     }
 
+    /// A superuser's token, as a URL.
+    pub fn admin_token_file(&self) -> String {
+        format!("file://{}", self.setup.path("admin.token").display())
+    }
+
+    /// Has a superuser put `json` to the proxy's HTTP port.
+    #[track_caller]
+    pub fn put(&self, path: &str, json: &str) {
+        let token = fs::read_to_string(self.setup.path("admin.token")).unwrap_or_default();
+        let login = format!("Authorization: Bearer {token}");
+        let request = ["--request", "PUT", "--json", json, "--header", &login];
+        let status = ["--max-time", "90", "--output", "/dev/null", "--write-out", "%{http_code}"];
+        assert_eq!(curl(self.setup.port + 1, path, &[request, status].concat()), 204, "{path}");
+    }
+
     pub fn live_brokers(&self) -> Vec<u16> {
         let listed = self.get("/admin/v2/brokers/standalone");
         let id = |broker| json!(format!("127.0.0.1:{}", broker_port(self.setup.port, broker) + 1));

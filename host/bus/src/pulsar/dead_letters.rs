@@ -33,7 +33,7 @@ impl DeadLetters {
     ) -> Result<Self, BusError> {
         let options = ProducerOptions {
             properties: labels("pulsar-sink", instance),
-            initial_subscription: Some(SUBSCRIPTION.into()),
+            keeping_subscription: Some(SUBSCRIPTION.into()),
             may_drop_schema: true,
             ..ProducerOptions::default()
         };

@@ -2,6 +2,7 @@
 
 mod bus;
 mod cluster;
+mod consumer_properties;
 mod dead_letters;
 mod error;
 mod identity;

@@ -8,7 +8,9 @@ use penstock_pulsar::{
     SubscriptionType, Unacknowledged, Undecodable,
 };
 use penstock_spec::{Input, Ordering};
+use tokio_util::sync::CancellationToken;
 
+use super::consumer_properties;
 use super::dead_letters::DeadLetters;
 use super::identity::{labels, subscription_of};
 use super::state::is_state_topic;
@@ -18,6 +20,7 @@ use crate::{BusError, DeadLetter, Delivery, Instance, Origin, Subscriber};
 pub struct SinkSubscriber {
     consumer: Consumer,
     dead_letters: Arc<DeadLetters>,
+    keeps_order: bool,
 }
 
 impl SinkSubscriber {
@@ -32,8 +35,7 @@ impl SinkSubscriber {
             Arc::new(DeadLetters::new(client.clone(), instance, &subscription.name)?);
         let own = dead_letters.clone();
         let options = ConsumerOptions {
-            subscription,
-            topics: consumer_topics(&sink.inputs)?,
+            topics: consumer_topics(&sink.inputs, &subscription)?,
             // A sink that read its own dead letters would never be done with them.
             excluded_from_patterns: Box::new(move |topic| {
                 own.is_destination(topic) || is_state_topic(topic)
@@ -41,7 +43,8 @@ impl SinkSubscriber {
             decodes_to_json: wants_fields,
             on_mixed_keys: (sink.ordering == Ordering::PerKey).then_some(warn_of_mixed_keys),
         };
-        Ok(Self { consumer: Consumer::subscribe(client, options).await?, dead_letters })
+        let consumer = Consumer::subscribe(client, options).await?;
+        Ok(Self { consumer, dead_letters, keeps_order: sink.ordering != Ordering::Unordered })
     }
 }
 
@@ -58,13 +61,22 @@ fn subscription_options(instance: Instance<'_>) -> SubscriptionOptions {
     }
 }
 
-fn consumer_topics(inputs: &[Input]) -> Result<Vec<ConsumerTopics>, BusError> {
-    let topics = inputs.iter().zip(selectors(inputs)?).map(|(input, selector)| ConsumerTopics {
-        selector,
-        receiver_queue_size: input.receiver_queue_size,
-        properties: input.consumer_properties.clone(),
+fn consumer_topics(
+    inputs: &[Input],
+    subscription: &SubscriptionOptions,
+) -> Result<Vec<ConsumerTopics>, BusError> {
+    let topics = inputs.iter().zip(selectors(inputs)?).map(|(input, selector)| {
+        let mut topics = ConsumerTopics {
+            selector,
+            receiver_queue_size: input.receiver_queue_size,
+            subscription: subscription.clone(),
+            reads_compacted: false,
+            is_replicated: None,
+        };
+        consumer_properties::apply(&input.consumer_properties, &mut topics)?;
+        Ok(topics)
     });
-    Ok(topics.collect())
+    topics.collect()
 }
 
 fn warn_of_mixed_keys() {
@@ -91,6 +103,10 @@ impl Subscriber for SinkSubscriber {
 
     fn lag(&self) -> Option<u64> {
         self.consumer.lag()
+    }
+
+    fn revoked(&self) -> Option<CancellationToken> {
+        self.keeps_order.then(|| self.consumer.revoked())
     }
 
     async fn close(&mut self) {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
-use tokio_util::sync::DropGuard;
+use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::chunks::ChunkAssembler;
 use super::convert::convert;
@@ -18,6 +18,7 @@ use super::schemas::SchemaCache;
 use super::shared::{Queued, Shared};
 use crate::client::Client;
 use crate::error::Error;
+use crate::sync::lock;
 use crate::wire::compression::plain_size;
 
 /// Entries that are ready join a batch until it is about this large.
@@ -41,17 +42,11 @@ pub struct Consumer {
 impl Consumer {
     /// Returns once every partition that exists now is subscribed to.
     pub async fn subscribe(client: Arc<Client>, options: ConsumerOptions) -> Result<Self, Error> {
-        let ConsumerOptions {
-            subscription,
-            topics,
-            excluded_from_patterns,
-            decodes_to_json,
-            on_mixed_keys,
-        } = options;
+        let ConsumerOptions { topics, excluded_from_patterns, decodes_to_json, on_mixed_keys } =
+            options;
         let (shared, queue) = Shared::new(client.clone());
         let stop = shared.stop.clone().drop_guard();
-        let tasks =
-            discovery::start(shared.clone(), subscription, topics, excluded_from_patterns).await?;
+        let tasks = discovery::start(shared.clone(), topics, excluded_from_patterns).await?;
         Ok(Self {
             shared,
             queue,
@@ -83,6 +78,16 @@ impl Consumer {
     /// About how many messages wait for the subscription, where the brokers have said.
     pub fn lag(&self) -> Option<u64> {
         self.shared.lag()
+    }
+
+    /// Cancelled once messages that were received and are unacknowledged may have gone to another
+    /// consumer. A caller that keeps order then drops all that it holds, and asks for a new token.
+    pub fn revoked(&self) -> CancellationToken {
+        let mut token = lock(&self.shared.revoked);
+        if token.is_cancelled() {
+            *token = CancellationToken::new();
+        }
+        token.clone()
     }
 
     /// Sends the acknowledgements made so far, and leaves the rest to be delivered again.
@@ -148,8 +153,9 @@ impl Consumer {
                 self.front = Some(raw);
                 break;
             };
-            decoder.push(&raw, schema);
-            unacknowledged.add(&raw);
+            if unacknowledged.add(&raw) {
+                decoder.push(&raw, schema);
+            }
         }
         if let Some(report) = self.on_mixed_keys.take_if(|_| decoder.saw_mixed_keys) {
             report();

@@ -98,7 +98,7 @@ impl Decoder {
         let same = last.filter(|&span| self.parts.data[range(span)] == *state.name.as_bytes());
         let partition = same.unwrap_or_else(|| span(self.append(state.name.as_bytes())));
         // Entries of other topics have no position.
-        let is_persistent = state.name.starts_with("persistent:");
+        let is_persistent = state.is_persistent();
         self.id.clear();
         if is_persistent {
             let index = state.index.map_or(-1, i64::from);

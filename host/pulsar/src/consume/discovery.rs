@@ -15,14 +15,11 @@ use super::shared::Shared;
 use super::state::PartitionState;
 use crate::error::Error;
 use crate::retry::Retry;
-use crate::subscription::SubscriptionOptions;
 use crate::sync::lock;
 use crate::topic::IfMissing;
-use crate::wire::text::key_values;
 
 struct Discovery {
     shared: Arc<Shared>,
-    subscription: SubscriptionOptions,
     excluded_from_patterns: TopicFilter,
     consumers: JoinSet<Result<(), Error>>,
 }
@@ -30,13 +27,11 @@ struct Discovery {
 /// Returns once the partitions that exist now are subscribed to. The task ends after they close.
 pub async fn start(
     shared: Arc<Shared>,
-    subscription: SubscriptionOptions,
     selections: Vec<ConsumerTopics>,
     excluded_from_patterns: TopicFilter,
 ) -> Result<JoinHandle<()>, Error> {
     let client = shared.client.clone();
-    let mut discovery =
-        Discovery { shared, subscription, excluded_from_patterns, consumers: JoinSet::new() };
+    let mut discovery = Discovery { shared, excluded_from_patterns, consumers: JoinSet::new() };
     let mut subscribed = Vec::new();
     for selection in &selections {
         let task = format!("consume from {}", selection.selector);
@@ -111,8 +106,9 @@ impl Discovery {
             }
             known.insert(partition.clone(), state.clone());
 
-            let mut command = self.subscription.command(&partition, if_missing);
-            command.metadata.extend(key_values(&selection.properties));
+            let mut command = selection.subscription.command(&partition, if_missing);
+            command.read_compacted = selection.reads_compacted.then_some(true);
+            command.replicate_subscription_state = selection.is_replicated;
             if are_new {
                 // What it was sent before it was noticed is not to be skipped.
                 command.set_initial_position(InitialPosition::Earliest);
@@ -125,6 +121,8 @@ impl Discovery {
                 state: state.clone(),
                 command,
                 queue_size: selection.receiver_queue_size,
+                is_named: selection.selector.is_partition(),
+                may_be_missing: is_pattern || are_new,
                 subscribed: Some(sender),
             };
             let task = async move {

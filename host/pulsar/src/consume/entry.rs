@@ -33,7 +33,7 @@ impl RawEntry {
         let (metadata, payload, damage) = frame::split_entry(entry);
         Box::new(Self {
             partition: partition.clone(),
-            generation: partition.generation.load(SeqCst),
+            generation: partition.generation(),
             id: (&message.message_id).into(),
             other_chunks: Vec::new(),
             unacknowledged: message.ack_set,
@@ -45,7 +45,7 @@ impl RawEntry {
 
     /// Otherwise the broker will send it again, to this consumer or another.
     pub fn is_current(&self) -> bool {
-        self.generation == self.partition.generation.load(SeqCst)
+        self.partition.is_current(self.generation)
     }
 
     /// How many flow permits the broker charged for it.

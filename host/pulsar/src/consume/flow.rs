@@ -16,6 +16,8 @@ const FAST_WINDOW: i64 = 24_000;
 pub struct Flow {
     /// The caller's receiver queue size.
     limit: Option<u32>,
+    /// The broker of any other topic drops the messages that it has no permit for.
+    is_persistent: bool,
     /// Permits that the broker holds. It sends whole entries, so this can fall below zero.
     credit: i64,
     /// Recent averages for an entry.
@@ -27,9 +29,10 @@ pub struct Flow {
 }
 
 impl Flow {
-    pub fn new(limit: Option<u32>) -> Self {
+    pub fn new(limit: Option<u32>, is_persistent: bool) -> Self {
         Self {
             limit,
+            is_persistent,
             credit: 0,
             bytes: 0.0,
             messages: 0.0,
@@ -60,7 +63,10 @@ impl Flow {
             0.0 => FIRST_WINDOW,
             bytes => (QUEUE_BYTES / partitions.max(1) as f64 / bytes * self.messages) as i64,
         };
-        let window = self.limit.map_or(by_rate, i64::from).min(by_size).max(1);
+        let window = match self.is_persistent {
+            true => self.limit.map_or(by_rate, i64::from).min(by_size).max(1),
+            false => self.limit.map_or(FAST_WINDOW, i64::from).max(1),
+        };
         let lacking = window - self.credit - queued;
         // Asking in large steps keeps the broker's reads large.
         (lacking * 3 >= window).then(|| {
@@ -77,7 +83,7 @@ mod tests {
 
     /// The bytes that a broker gets to send to a consumer that takes nothing.
     fn bytes_until_stopped(messages: i64, bytes: usize) -> usize {
-        let (mut flow, mut permits, mut entries) = (Flow::new(None), 0, 0);
+        let (mut flow, mut permits, mut entries) = (Flow::new(None, true), 0, 0);
         loop {
             permits += flow.grant(entries * messages, 1).map_or(0, i64::from);
             if permits <= 0 {
@@ -98,7 +104,7 @@ mod tests {
 
     #[test]
     fn permits_that_the_broker_exceeded_are_made_up_for() {
-        let mut flow = Flow::new(Some(10));
+        let mut flow = Flow::new(Some(10), true);
         assert_eq!(flow.grant(0, 1), Some(4));
         flow.received(1000, 100);
         assert_eq!(flow.grant(1000, 1), Some(6));

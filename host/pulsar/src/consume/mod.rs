@@ -1,5 +1,6 @@
 //! Consuming: a task for each partition fills one queue, from which batches are made.
 
+mod acks;
 mod chunks;
 mod consumer;
 mod convert;

@@ -8,8 +8,6 @@ pub type TopicFilter = Box<dyn Fn(&str) -> bool + Send + Sync>;
 
 /// What a consumer is to receive, and in which form.
 pub struct ConsumerOptions {
-    /// The same on every partition. One that appears later is read from its start.
-    pub subscription: SubscriptionOptions,
     /// A topic that is named is made if need be. A partition that several select is read once.
     pub topics: Vec<ConsumerTopics>,
     /// The topics that are left alone though a pattern matches them.
@@ -27,6 +25,10 @@ pub struct ConsumerTopics {
     pub selector: TopicSelector,
     /// The most messages to ask for ahead, for each partition. By default it follows their rate.
     pub receiver_queue_size: Option<u32>,
-    /// Added to those of the subscription's options.
-    pub properties: Vec<(String, String)>,
+    /// The same on every partition. One that appears later is read from its start.
+    pub subscription: SubscriptionOptions,
+    /// Leaves out the messages that compaction has superseded. Only for a failover subscription.
+    pub reads_compacted: bool,
+    /// Whether other clusters follow the subscription's position. `None` leaves that as it is.
+    pub is_replicated: Option<bool>,
 }

@@ -6,10 +6,11 @@ use std::time::Duration;
 
 use futures::StreamExt;
 use magnetar_proto::pb;
-use pb::command_subscribe::InitialPosition;
+use pb::command_subscribe::{InitialPosition, SubType};
 use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep_until};
 
+use super::acks::Acks;
 use super::entry::{QueueSlot, RawEntry};
 use super::flow::Flow;
 use super::shared::Shared;
@@ -19,9 +20,10 @@ use crate::fault::{Fault, FaultKind};
 use crate::net::{Attachment, Connection, Event};
 use crate::retry::Retry;
 use crate::sync::lock;
+use crate::topic::IfMissing;
+use crate::wire::EntryId;
 use crate::wire::frame::command;
 
-const ACKS_PER_COMMAND: usize = 1000;
 /// Acknowledgements are gathered for this long, so that the broker gets fewer commands.
 const ACK_INTERVAL: Duration = Duration::from_millis(10);
 const LAG_INTERVAL: Duration = Duration::from_secs(2);
@@ -31,40 +33,35 @@ pub struct PartitionConsumer {
     pub state: Arc<PartitionState>,
     pub command: pb::CommandSubscribe,
     pub queue_size: Option<u32>,
+    /// It was asked for by its own name, and not as a part of its topic.
+    pub is_named: bool,
+    /// It was only found, so to miss it is no fault: it is looked for again.
+    pub may_be_missing: bool,
     /// Told when the first attempt has worked.
     pub subscribed: Option<oneshot::Sender<()>>,
 }
 
 impl PartitionConsumer {
-    /// Ends when the consumer stops, or when a topic that a pattern found is deleted.
+    /// Ends when the consumer stops, or when the partition is gone.
     pub async fn run(mut self) -> Result<(), Error> {
         let shared = self.shared.clone();
-        let Shared { client, pool, stop, .. } = &*shared;
+        let Shared { client, stop, .. } = &*shared;
         let mut retry = Retry::new(client, format!("consume from {}", self.state.name));
         loop {
-            let attach = async {
-                let connection = client.connect_to_owner(&self.state.name, pool).await?;
-                Attachment::consumer(connection, self.command.clone()).await
-            };
-            let fault = match stop.run_until_cancelled(attach).await {
-                None => return Ok(()),
-                Some(Ok(attachment)) => {
+            let fault = match stop.run_until_cancelled(self.attach()).await {
+                None | Some(Ok(None)) => return Ok(()),
+                Some(Ok(Some(attachment))) => {
                     retry.succeeded();
-                    self.subscribed.take().map(|waiting| waiting.send(()));
+                    *lock(&self.state.subscribed) = Some(std::time::Instant::now());
                     // Should the subscription be made anew, what came meanwhile must not be skipped.
                     self.command.set_initial_position(InitialPosition::Earliest);
-                    let outcome = self.serve(attachment).await;
-                    self.state.generation.fetch_add(1, SeqCst);
+                    let subscribed = self.subscribed.take();
+                    let outcome = self.serve(attachment, subscribed).await;
+                    self.taken_back();
                     match outcome {
                         Ok(()) => continue,
                         Err(fault) => fault,
                     }
-                }
-                Some(Err(fault))
-                    if fault.kind == FaultKind::NotFound
-                        && !self.command.force_topic_creation() =>
-                {
-                    return Ok(());
                 }
                 Some(Err(fault)) => fault,
             };
@@ -72,10 +69,48 @@ impl PartitionConsumer {
         }
     }
 
-    async fn serve(&self, mut attachment: Attachment) -> Result<(), Fault> {
+    /// `None` if its topic was deleted and is not to be made here, or now has other partitions.
+    async fn attach(&self) -> Result<Option<Attachment>, Fault> {
+        let (Shared { client, pool, .. }, name) = (&*self.shared, &self.state.name);
+        let is_missing = |fault: &Fault| fault.kind == FaultKind::NotFound;
+        if self.subscribed.is_none() && !self.is_named {
+            match client.has_partition(name, IfMissing::Fail).await {
+                Ok(true) => {}
+                Err(fault) if !is_missing(&fault) => return Err(fault),
+                _ => return Ok(None),
+            }
+        }
+        let attach = async {
+            let connection = client.connect_to_owner(name, pool).await?;
+            Attachment::consumer(connection, self.command.clone()).await
+        };
+        match attach.await {
+            Err(fault) if is_missing(&fault) && self.may_be_missing => Ok(None),
+            outcome => outcome.map(Some),
+        }
+    }
+
+    /// Whoever is sent the partition's entries next starts from the first that is unacknowledged.
+    fn taken_back(&self) {
+        self.state.next_generation(|| lock(&self.shared.revoked).cancel());
+    }
+
+    async fn serve(
+        &self,
+        mut attachment: Attachment,
+        subscribed: Option<oneshot::Sender<()>>,
+    ) -> Result<(), Fault> {
         let Self { shared, state, .. } = self;
-        let (mut flow, mut is_active) = (Flow::new(self.queue_size), true);
+        let (mut flow, mut is_active) = (Flow::new(self.queue_size, state.is_persistent()), true);
         let (connection, id) = (attachment.connection.clone(), attachment.id);
+        if !state.is_persistent()
+            && let Some(permits) = flow.grant(0, 1)
+        {
+            // Any answer shows that the broker has the permits, so it drops nothing from here on.
+            attachment.permit(permits).await.ok();
+            backlog(&connection, id).await;
+        }
+        subscribed.map(|waiting| waiting.send(()));
         let backlogs = futures::stream::unfold(Duration::ZERO, |delay| {
             let connection = &connection;
             async move {
@@ -85,16 +120,20 @@ impl PartitionConsumer {
         });
         let mut backlogs = std::pin::pin!(backlogs);
         let mut stopped = std::pin::pin!(shared.stop.cancelled());
-        state.wants_redelivery.store(false, SeqCst);
+        let ids_rise = self.command.sub_type() == SubType::Failover && state.is_persistent();
+        let afresh = || (Acks::new(self.command.read_compacted()), None);
+        let (mut acks, mut last_entry) = afresh();
         let mut next_ack = Instant::now();
         loop {
-            let is_over = shared.stop.is_cancelled() || state.wants_redelivery.load(SeqCst);
+            let is_over = shared.stop.is_cancelled() || state.wants_redelivery();
             let partitions = lock(&shared.partitions).len();
             let permits = flow.grant(state.queued.load(SeqCst), partitions);
             // Permits are of no use to a broker that waits for acknowledgements.
-            let is_due = is_over || permits.is_some() || next_ack <= Instant::now();
-            if is_due && self.acknowledge(&attachment).await? {
-                next_ack = Instant::now() + ACK_INTERVAL;
+            if is_over || permits.is_some() || next_ack <= Instant::now() {
+                for command in acks.commands(id, &state.take_acks()) {
+                    connection.send(command).await?;
+                    next_ack = Instant::now() + ACK_INTERVAL;
+                }
             }
             if is_over {
                 // Subscribing again brings back all that is unacknowledged, in order.
@@ -104,10 +143,18 @@ impl PartitionConsumer {
             if let Some(permits) = permits {
                 attachment.permit(permits).await?;
             }
-            let has_acks = !lock(&state.acks).is_empty();
+            let has_acks = state.has_acks();
             tokio::select! {
                 event = attachment.event() => match event? {
                     Event::Entry(message, entry, budget) => {
+                        let entry_id = EntryId::from(&message.message_id);
+                        // A broker starts over, and says nothing, if another was briefly active.
+                        if ids_rise && Some(entry_id) <= last_entry {
+                            self.taken_back();
+                            (acks, _) = afresh();
+                        }
+                        last_entry = Some(entry_id);
+                        acks.received(entry_id);
                         let raw = RawEntry::new(state, message, entry);
                         flow.received(raw.messages(), raw.payload.len());
                         let slot = QueueSlot::new(&raw, budget);
@@ -115,8 +162,10 @@ impl PartitionConsumer {
                     }
                     Event::Active(now) => {
                         is_active = now;
-                        // The consumer that takes over starts from the first unacknowledged entry.
-                        state.generation.fetch_add((!now).into(), SeqCst);
+                        if !is_active {
+                            self.taken_back();
+                            (acks, last_entry) = afresh();
+                        }
                     }
                     Event::Receipt(_) | Event::SendError(_) => {}
                 },
@@ -129,22 +178,6 @@ impl PartitionConsumer {
                 () = &mut stopped => {}
             }
         }
-    }
-
-    /// Whole entries, one by one: a cumulative acknowledgement could pass one that is not done.
-    /// Says whether there were any.
-    async fn acknowledge(&self, attachment: &Attachment) -> Result<bool, Fault> {
-        let ids = std::mem::take(&mut *lock(&self.state.acks));
-        for ids in ids.chunks(ACKS_PER_COMMAND) {
-            let ack = command!(Ack, ack: pb::CommandAck {
-                consumer_id: attachment.id,
-                ack_type: pb::command_ack::AckType::Individual.into(),
-                message_id: ids.iter().map(|&id| id.into()).collect(),
-                ..Default::default()
-            });
-            attachment.connection.send(ack).await?;
-        }
-        Ok(!ids.is_empty())
     }
 }
 

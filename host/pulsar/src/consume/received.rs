@@ -1,7 +1,6 @@
 //! Messages that the caller has been given, and the entries behind them.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::SeqCst;
 
 use penstock_record::Batch;
 
@@ -9,7 +8,6 @@ use super::decode::{Decoded, Undecodable};
 use super::entry::RawEntry;
 use super::state::PartitionState;
 use crate::schema::SchemaInfo;
-use crate::sync::lock;
 use crate::wire::EntryId;
 
 /// Messages that are acknowledged together.
@@ -25,8 +23,9 @@ pub struct Received {
 /// The entries behind a batch. If it is dropped, the broker sends again all that their partitions
 /// have unacknowledged.
 pub struct Unacknowledged {
-    /// They are whole, so none is acknowledged while a message of it is not done.
-    entries: Vec<(Arc<PartitionState>, Vec<EntryId>)>,
+    /// They are whole, so none is acknowledged while a message of it is not done. Each run of them
+    /// has its partition and generation.
+    entries: Vec<(Arc<PartitionState>, u32, Vec<EntryId>)>,
     pub(super) originals: Decoded,
 }
 
@@ -39,12 +38,21 @@ impl Unacknowledged {
         self.entries.is_empty()
     }
 
-    pub(super) fn add(&mut self, raw: &RawEntry) {
+    /// `false` for an entry that the broker has taken back meanwhile.
+    pub(super) fn add(&mut self, raw: &RawEntry) -> bool {
+        if !raw.partition.hold(raw.generation, 1 + raw.other_chunks.len()) {
+            return false;
+        }
         let ids = std::iter::once(raw.id).chain(raw.other_chunks.iter().copied());
         match self.entries.last_mut() {
-            Some((partition, known)) if Arc::ptr_eq(partition, &raw.partition) => known.extend(ids),
-            _ => self.entries.push((raw.partition.clone(), ids.collect())),
+            Some((partition, generation, known))
+                if Arc::ptr_eq(partition, &raw.partition) && *generation == raw.generation =>
+            {
+                known.extend(ids);
+            }
+            _ => self.entries.push((raw.partition.clone(), raw.generation, ids.collect())),
         }
+        true
     }
 
     /// The records, in the same places, with their keys and values as they were published.
@@ -60,18 +68,16 @@ impl Unacknowledged {
 
     /// The broker is told shortly. Batches may be acknowledged in any order.
     pub fn acknowledge(mut self) {
-        for (partition, ids) in self.entries.drain(..) {
-            lock(&partition.acks).extend(ids);
-            partition.changed.notify_one();
+        for (partition, generation, ids) in self.entries.drain(..) {
+            partition.acknowledge(generation, ids);
         }
     }
 }
 
 impl Drop for Unacknowledged {
     fn drop(&mut self) {
-        for (partition, _) in &self.entries {
-            partition.wants_redelivery.store(true, SeqCst);
-            partition.changed.notify_one();
+        for (partition, generation, ids) in &self.entries {
+            partition.release(*generation, ids.len());
         }
     }
 }

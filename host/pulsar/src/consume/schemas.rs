@@ -1,4 +1,7 @@
 //! The schema of each entry, fetched once for each topic and version.
+//!
+//! A topic that is made again counts its versions from zero. Its consumers have to subscribe again
+//! too, so an answer serves only the partitions that had subscribed before it was asked for.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -12,6 +15,7 @@ use super::entry::RawEntry;
 use crate::client::Client;
 use crate::error::Error;
 use crate::schema::TopicSchema;
+use crate::sync::lock;
 
 const MAX_CACHED: usize = 4096;
 
@@ -23,8 +27,8 @@ pub enum EntrySchema {
     Lost,
 }
 
-/// A topic, a version, and its schema if there is one.
-type Answer = (String, Bytes, Option<pb::Schema>);
+/// A topic, a version, its schema if there is one, and when that was asked for.
+type Answer = (String, Bytes, Option<pb::Schema>, Instant);
 
 pub struct SchemaCache {
     client: Arc<Client>,
@@ -49,7 +53,8 @@ impl SchemaCache {
     }
 
     fn entry(&self, raw: &RawEntry, version: &Bytes) -> Option<&(EntrySchema, Instant)> {
-        self.cache.get(&raw.partition.topic)?.get(version)
+        let entry = self.cache.get(&raw.partition.topic)?.get(version);
+        entry.filter(|(_, asked)| Some(*asked) >= *lock(&raw.partition.subscribed))
     }
 
     pub fn cached(&self, raw: &RawEntry) -> Option<EntrySchema> {
@@ -64,9 +69,9 @@ impl SchemaCache {
             if let Some(request) = &mut self.request {
                 let outcome = request.await;
                 self.request = None;
-                let (topic, fetched, schema) = outcome?;
+                let (topic, fetched, schema, asked) = outcome?;
                 let is_wanted = (&topic, &fetched) == (&raw.partition.topic, &version);
-                self.remember(topic, fetched, schema);
+                self.remember(topic, fetched, schema, asked);
                 if is_wanted {
                     return Ok(());
                 }
@@ -82,13 +87,20 @@ impl SchemaCache {
             self.request = Some(Box::pin(async move {
                 let exact = Some(&version).filter(|version| !version.is_empty());
                 let task = format!("get the schema of {topic}");
+                let asked = Instant::now();
                 let schema = client.retrying(task, || client.schema(&topic, exact)).await?;
-                Ok((topic, version, schema))
+                Ok((topic, version, schema, asked))
             }));
         }
     }
 
-    fn remember(&mut self, topic: String, version: Bytes, wire: Option<pb::Schema>) {
+    fn remember(
+        &mut self,
+        topic: String,
+        version: Bytes,
+        wire: Option<pb::Schema>,
+        asked: Instant,
+    ) {
         let schema = match wire.map(TopicSchema::new) {
             Some(Some(schema)) => EntrySchema::Known(Arc::new(schema)),
             None if !version.is_empty() && self.decodes_to_json => EntrySchema::Lost,
@@ -98,6 +110,6 @@ impl SchemaCache {
         if self.fetched.is_multiple_of(MAX_CACHED) {
             self.cache.clear();
         }
-        self.cache.entry(topic).or_default().insert(version, (schema, Instant::now()));
+        self.cache.entry(topic).or_default().insert(version, (schema, asked));
     }
 }

@@ -25,13 +25,15 @@ pub struct Shared {
     pub queue: mpsc::Sender<Queued>,
     pub partitions: Mutex<HashMap<String, Arc<PartitionState>>>,
     pub stop: CancellationToken,
+    /// Cancelled when the broker takes back entries that the caller holds.
+    pub revoked: Mutex<CancellationToken>,
 }
 
 impl Shared {
     pub fn new(client: Arc<Client>) -> (Arc<Self>, mpsc::Receiver<Queued>) {
         let (queue, receiver) = mpsc::channel(QUEUED_ENTRIES);
-        let (pool, partitions, stop) = Default::default();
-        (Arc::new(Self { client, pool, queue, partitions, stop }), receiver)
+        let (pool, partitions, stop, revoked) = Default::default();
+        (Arc::new(Self { client, pool, queue, partitions, stop, revoked }), receiver)
     }
 
     pub fn lag(&self) -> Option<u64> {

@@ -14,7 +14,7 @@ use crate::client::Client;
 use crate::fault::{Fault, FaultKind};
 use crate::net::{Connection, Pool, Route};
 use crate::service_url::{Address, ServiceUrl};
-use crate::topic::IfMissing;
+use crate::topic::{IfMissing, split_partition_name};
 use crate::wire::frame::command;
 
 const MAX_REDIRECTS: usize = 20;
@@ -97,6 +97,21 @@ impl Client {
             return Err(Fault::new(FaultKind::Fatal, message));
         }
         Ok(reply.partitions())
+    }
+
+    /// Whether its topic, which may have been made anew, still has this partition. A topic with no
+    /// partitions counts as there even if it is missing, since to connect is to make it.
+    pub(crate) async fn has_partition(
+        &self,
+        partition: &str,
+        if_missing: IfMissing,
+    ) -> Result<bool, Fault> {
+        let (topic, index) = split_partition_name(partition);
+        match (self.partition_count(topic, if_missing).await, index) {
+            (Err(fault), None) if fault.kind == FaultKind::NotFound => Ok(true),
+            (count, None) => Ok(count? == 0),
+            (count, Some(index)) => Ok(index < count?),
+        }
     }
 
     /// Partitions are listed one by one.

@@ -119,3 +119,16 @@ async fn a_queued_producer_waits_until_it_is_ready() {
     let (_, success) = Attachment::producer(connection, Default::default()).await.unwrap();
     assert_eq!(success.topic_epoch, Some(7));
 }
+
+#[tokio::test]
+async fn a_reply_that_does_not_fit_is_named_and_not_asked_for_again() {
+    let (url, received) = mock(None, |command, _| {
+        let request_id = command.partition_metadata.as_ref().unwrap().request_id;
+        vec![command!(Success, success: pb::CommandSuccess { request_id, schema: None })]
+    })
+    .await;
+    let client = client(&url);
+    let outcome = client.retrying("ask".into(), || client.partition_count("t", IfMissing::Fail));
+    assert!(outcome.await.unwrap_err().to_string().contains("the reply SUCCESS does not fit"));
+    assert_eq!(received.lock().unwrap().len(), 2);
+}

@@ -39,11 +39,16 @@ impl Attachment {
         Ok((this, success))
     }
 
-    /// The ids in `command` are filled in here.
+    /// The ids and the schema in `command` are filled in here.
     pub async fn consumer(
         connection: Arc<Connection>,
-        command: pb::CommandSubscribe,
+        mut command: pb::CommandSubscribe,
     ) -> Result<Self, Fault> {
+        // A consumer with no schema would keep others from giving a new topic its first.
+        command.schema = connection.knows_auto_consume.then(|| pb::Schema {
+            r#type: pb::schema::Type::AutoConsume.into(),
+            ..Default::default()
+        });
         let this = Self::new(connection, |consumer_id, request_id| {
             command!(CloseConsumer, close_consumer: pb::CommandCloseConsumer {
                 consumer_id, request_id, ..Default::default()

@@ -25,8 +25,12 @@ pub const RECEIVE_BUDGET_BYTES: usize = 16 << 20;
 /// What an entry costs beyond its bytes.
 pub const ENTRY_OVERHEAD_BYTES: usize = 1024;
 
-const PING_INTERVAL: Duration = Duration::from_secs(10);
-const SILENCE_LIMIT: Duration = Duration::from_secs(40);
+const PING_INTERVAL: Duration = Duration::from_secs(5);
+/// With the above, within the 30 s after which a broker gives a silent consumer's share to another.
+const SILENCE_LIMIT: Duration = Duration::from_secs(25);
+/// A peer that takes no piece of a frame for this long has stopped reading.
+const WRITE_TIMEOUT: Duration = Duration::from_secs(60);
+const WRITE_PIECE_BYTES: usize = 256 << 10;
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
 /// Frames are allowed this much, or more where the broker allows larger messages.
 const MIN_FRAME_LIMIT: usize = 8 << 20;
@@ -51,6 +55,7 @@ pub(super) struct Recipients {
 /// Closes when dropped, after writing what it was given.
 pub struct Connection {
     pub max_message_bytes: usize,
+    pub(super) knows_auto_consume: bool,
     pub(super) outgoing: mpsc::Sender<Frame>,
     pub(super) recipients: Arc<Mutex<Recipients>>,
     ids: AtomicU64,
@@ -58,7 +63,7 @@ pub struct Connection {
 
 impl Connection {
     pub(super) fn start(login: Login, budget: Arc<Semaphore>) -> Self {
-        let Login { stream, address, credentials, max_message_bytes } = login;
+        let Login { stream, address, credentials, max_message_bytes, knows_auto_consume } = login;
         let (outgoing, frames) = mpsc::channel(32);
         let (answers, answer_frames) = mpsc::channel(4);
         let recipients = Arc::<Mutex<Recipients>>::default();
@@ -78,7 +83,7 @@ impl Connection {
             let ended = Some(Fault::new(FaultKind::Unreachable, message));
             *lock(&reader.recipients) = Recipients { ended, ..Recipients::default() };
         });
-        Self { max_message_bytes, outgoing, recipients, ids: AtomicU64::new(0) }
+        Self { max_message_bytes, knows_auto_consume, outgoing, recipients, ids: AtomicU64::new(0) }
     }
 
     pub fn is_open(&self) -> bool {
@@ -153,14 +158,20 @@ async fn write(
             _ = pings.tick() => command!(Ping, ping: pb::CommandPing {}),
             frame = frames.recv() => match frame {
                 Some(frame) => frame,
-                None => return stream.shutdown().await,
+                None => return in_time(stream.shutdown()).await,
             },
         };
-        stream.write_all(&frame).await?;
+        for piece in frame.chunks(WRITE_PIECE_BYTES) {
+            in_time(stream.write_all(piece)).await?;
+        }
         if frames.is_empty() {
-            stream.flush().await?;
+            in_time(stream.flush()).await?;
         }
     }
+}
+
+async fn in_time(write: impl Future<Output = io::Result<()>>) -> io::Result<()> {
+    timeout(WRITE_TIMEOUT, write).await.map_err(|_| io::Error::other("it stopped reading"))?
 }
 
 struct Reader {
@@ -242,4 +253,34 @@ fn request_id(command: &pb::BaseCommand) -> Option<u64> {
         consumer_stats_response,
         get_last_message_id_response
     )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::service_url::ServiceUrl;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_peer_that_talks_and_never_reads_is_given_up_on() {
+        let (near, mut far) = tokio::io::duplex(64);
+        tokio::spawn(async move {
+            while far.write_all(&command!(Ping, ping: pb::CommandPing {})).await.is_ok() {
+                tokio::time::sleep(Duration::from_secs(1)).await;
+            }
+        });
+        let login = Login {
+            stream: Box::new(near),
+            address: "pulsar://127.0.0.1".parse::<ServiceUrl>().unwrap().addresses.remove(0),
+            credentials: Arc::new(Credentials::Fixed(pb::AuthData::default())),
+            max_message_bytes: 0,
+            knows_auto_consume: false,
+        };
+        let connection = Connection::start(login, Arc::new(Semaphore::new(0)));
+        let fault = loop {
+            if let Err(fault) = connection.send(vec![0; 1 << 20]).await {
+                break fault;
+            }
+        };
+        assert!(fault.message.contains("it stopped reading"), "{}", fault.message);
+    }
 }

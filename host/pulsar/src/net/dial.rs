@@ -9,8 +9,8 @@ use magnetar_proto::pb;
 use penstock_tls::TlsSettings;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
-use tokio_rustls::TlsConnector;
 
+use super::tls::Tls;
 use crate::auth::{Authentication, Credentials, explain_refusal};
 use crate::error::Error;
 use crate::fault::{Fault, FaultKind};
@@ -39,10 +39,11 @@ pub struct Login {
     pub address: Address,
     pub credentials: Arc<Credentials>,
     pub max_message_bytes: usize,
+    pub knows_auto_consume: bool,
 }
 
 pub struct Dialer {
-    tls: Option<TlsConnector>,
+    tls: Option<Tls>,
     credentials: Arc<Credentials>,
     has_logged_in: AtomicBool,
 }
@@ -53,11 +54,11 @@ impl Dialer {
             let message = "TLS authentication needs a broker URL that starts with pulsar+ssl://";
             return Err(Error::Misconfigured(message.into()));
         }
-        let tls = tls.map(TlsSettings::client_config).transpose();
+        let tls = tls.map(Tls::new).transpose();
         let tls =
             tls.map_err(|error| Error::Misconfigured(format!("TLS to the broker: {error}")))?;
         Ok(Self {
-            tls: tls.map(|config| Arc::new(config).into()),
+            tls,
             credentials: Arc::new(Credentials::new(authentication)?),
             has_logged_in: AtomicBool::new(false),
         })
@@ -85,6 +86,7 @@ impl Dialer {
                 address: address.clone(),
                 credentials: self.credentials.clone(),
                 max_message_bytes: limit.unwrap_or(DEFAULT_MAX_MESSAGE_BYTES) as usize,
+                knows_auto_consume: major_version(&connected.server_version) >= Some(3),
             });
         }
         let error = reply.error.unwrap_or_default();
@@ -108,7 +110,7 @@ impl Dialer {
         stream.set_nodelay(true)?;
         let Some(tls) = &self.tls else { return Ok(Box::new(stream)) };
         let name = address.bare_host().to_owned().try_into().map_err(io::Error::other)?;
-        Ok(Box::new(tls.connect(name, stream).await?))
+        Ok(Box::new(tls.connector().connect(name, stream).await?))
     }
 
     fn explain(&self, address: &Address, error: &io::Error) -> Fault {
@@ -130,6 +132,12 @@ impl Dialer {
         };
         Fault::new(kind, format!("cannot connect to the broker at {address}: {cause}"))
     }
+}
+
+/// From a text such as "Pulsar Server4.2.4". The protocol's version would not do, since a broker
+/// answers with none higher than the client's.
+fn major_version(server: &str) -> Option<u32> {
+    server.split(|c: char| !c.is_ascii_digit()).find(|digits| !digits.is_empty())?.parse().ok()
 }
 
 /// The broker's answer: CONNECTED or ERROR.

@@ -5,6 +5,7 @@ mod connection;
 mod dial;
 mod pool;
 mod reply;
+mod tls;
 
 pub use attachment::Attachment;
 pub use connection::{Connection, ENTRY_OVERHEAD_BYTES, Event};

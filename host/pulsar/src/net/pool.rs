@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
 use tokio::sync::Semaphore;
 
@@ -10,7 +11,8 @@ use super::dial::{Dialer, Route};
 use crate::fault::Fault;
 use crate::sync::lock;
 
-type Slot = Arc<tokio::sync::Mutex<Option<Arc<Connection>>>>;
+/// How the last attempt to connect ended, and when.
+type Slot = Arc<tokio::sync::Mutex<Option<(Result<Arc<Connection>, Fault>, Instant)>>>;
 
 /// Connections that are read only while the entries taken from them fit one budget. Whoever may
 /// leave entries unread needs a pool of its own, or it would hold up the other users.
@@ -33,11 +35,17 @@ impl Pool {
         route: &Route,
     ) -> Result<Arc<Connection>, Fault> {
         let slot = lock(&self.slots).entry(route.clone()).or_default().clone();
+        let asked = Instant::now();
         let mut slot = slot.lock().await;
-        if let Some(connection) = slot.as_ref().filter(|connection| connection.is_open()) {
-            return Ok(connection.clone());
+        match &*slot {
+            Some((Ok(connection), _)) if connection.is_open() => return Ok(connection.clone()),
+            // All who waited for an attempt share its failure, or their timeouts would add up.
+            Some((Err(fault), ended)) if *ended > asked => return Err(fault.clone()),
+            _ => {}
         }
-        let login = dialer.dial(route).await?;
-        Ok(slot.insert(Arc::new(Connection::start(login, self.receive_budget.clone()))).clone())
+        let start = |login| Arc::new(Connection::start(login, self.receive_budget.clone()));
+        let outcome = dialer.dial(route).await.map(start);
+        *slot = Some((outcome.clone(), Instant::now()));
+        outcome
     }
 }

@@ -70,6 +70,11 @@ impl Backlog {
         }
     }
 
+    /// Gives up the jobs that are not confirmed whole.
+    pub fn into_jobs(self) -> Vec<Job> {
+        self.jobs.into_iter().map(|(_, job)| job).collect()
+    }
+
     pub fn fail(&mut self, error: &Error) {
         for (_, job) in self.jobs.drain(..) {
             job.done.send(Err(error.clone())).ok();

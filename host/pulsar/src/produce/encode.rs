@@ -8,6 +8,7 @@ use penstock_record::Record;
 use prost::Message;
 
 use super::options::ProducerOptions;
+use super::size_limit::too_large;
 use crate::fault::{Fault, FaultKind};
 use crate::wire::compression::{self, MAX_MESSAGE_BYTES};
 use crate::wire::frame::{self, Frame, command};
@@ -18,6 +19,8 @@ const DEFAULT_BATCH_BYTES: u32 = 256 << 10;
 const DEFAULT_BATCH_MESSAGES: u32 = 1000;
 /// Room for the fields that chunks add to the metadata, and for a frame's own.
 const RESERVED_BYTES: usize = 256;
+/// A small limit of the topic's cuts a record into no more chunks than this.
+const MAX_SMALL_CHUNKS: usize = 1000;
 
 pub struct Encoder<'a> {
     pub options: &'a ProducerOptions,
@@ -25,6 +28,8 @@ pub struct Encoder<'a> {
     pub producer_name: &'a str,
     pub producer_id: u64,
     pub max_message_bytes: usize,
+    /// The size of the smallest entry that the topic has refused.
+    pub refused: Option<usize>,
     pub schema_version: Option<Bytes>,
     pub binary_key: bool,
 }
@@ -32,6 +37,8 @@ pub struct Encoder<'a> {
 pub struct Encoded {
     /// Several where one record is cut into chunks.
     pub frames: Vec<Frame>,
+    /// Of the metadata and the payload. `None` for chunks.
+    pub size: Option<usize>,
     pub records: u64,
     pub first_sequence: u64,
     pub last_sequence: u64,
@@ -49,7 +56,7 @@ impl Encoder<'_> {
             |set: Option<u32>, default| set.filter(|&limit| limit > 0).unwrap_or(default) as usize;
         // Half leaves room for data that grows when compressed.
         let max_bytes = limit(batching.max_bytes, DEFAULT_BATCH_BYTES)
-            .min(self.max_message_bytes.min(MAX_MESSAGE_BYTES) / 2);
+            .min(self.max_message_bytes.min(self.refused.unwrap_or(MAX_MESSAGE_BYTES)) / 2);
         let max_messages = limit(batching.max_messages, DEFAULT_BATCH_MESSAGES);
         let (first_sequence, first_record) = first;
         if batching.disabled || first_record.value().is_some_and(|value| value.len() > max_bytes) {
@@ -81,8 +88,19 @@ impl Encoder<'_> {
         if batching.by_key {
             self.set_key(&mut metadata, first_record);
         }
-        let frames = vec![self.frame(&metadata, &self.compress(&payload)?)];
-        Ok(Encoded { frames, records: records as u64, first_sequence, last_sequence })
+        let payload = self.compress(&payload)?;
+        let size = metadata.encoded_len() + payload.len();
+        if self.is_refused(size) {
+            return self.unbatched(first_sequence, first_record);
+        }
+        let frames = vec![self.frame(&metadata, &payload)];
+        Ok(Encoded {
+            frames,
+            size: Some(size),
+            records: records as u64,
+            first_sequence,
+            last_sequence,
+        })
     }
 
     fn unbatched(&self, sequence: u64, record: Record<'_>) -> Result<Encoded, Fault> {
@@ -106,9 +124,18 @@ impl Encoder<'_> {
             }
         }
         let (payload, room) = (self.compress(value)?, self.max_message_bytes - overhead);
-        let frames = if payload.len() <= room {
+        let size = Some(metadata.encoded_len() + payload.len())
+            .filter(|&size| payload.len() <= room && !self.is_refused(size));
+        let frames = if size.is_some() {
             vec![self.frame(&metadata, &payload)]
         } else {
+            if payload.len() < 2 || self.is_refused(metadata.encoded_len()) {
+                return Err(too_large());
+            }
+            let small = |refused: usize| {
+                (refused / 2).clamp(payload.len().div_ceil(MAX_SMALL_CHUNKS), payload.len() - 1)
+            };
+            let room = self.refused.map_or(room, small).min(room);
             metadata.uuid = Some(format!("{}-{sequence}", self.producer_name));
             metadata.num_chunks_from_msg = Some(payload.len().div_ceil(room) as i32);
             metadata.total_chunk_msg_size = Some(payload.len() as i32);
@@ -118,7 +145,11 @@ impl Encoder<'_> {
             });
             chunks.collect()
         };
-        Ok(Encoded { frames, records: 1, first_sequence: sequence, last_sequence: sequence })
+        Ok(Encoded { frames, size, records: 1, first_sequence: sequence, last_sequence: sequence })
+    }
+
+    fn is_refused(&self, size: usize) -> bool {
+        self.refused.is_some_and(|refused| size >= refused)
     }
 
     fn metadata(&self, sequence_id: u64, plain_size: usize, has_keys: bool) -> pb::MessageMetadata {

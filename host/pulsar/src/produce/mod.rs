@@ -3,11 +3,14 @@
 mod backlog;
 mod confirmation;
 mod encode;
+mod keeper;
 mod options;
 mod partition;
 mod producer;
 mod registration;
+mod reroute;
 mod sender;
+mod size_limit;
 
 pub use confirmation::Confirmations;
 pub use options::{Access, Batching, Compression, ProducerOptions};

@@ -24,6 +24,12 @@ pub struct ProducerOptions {
     pub initial_subscription: Option<String>,
     /// Records whose schema the topic refuses are sent without it.
     pub may_drop_schema: bool,
+    /// The subscription that a topic gets if this producer makes it, so that it keeps what it is
+    /// sent. If that is refused, nothing is sent. A topic that somebody else made gets none.
+    pub keeping_subscription: Option<String>,
+    /// Records for a partition that is gone go to those that its topic has now. A `Producer` sets
+    /// this itself.
+    pub reroutes: bool,
 }
 
 /// A producer's claim on its topic.

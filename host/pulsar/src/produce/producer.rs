@@ -13,7 +13,7 @@ use super::partition::PartitionProducer;
 use crate::client::Client;
 use crate::error::Error;
 use crate::schema::{SchemaInfo, has_separate_key};
-use crate::topic::{IfMissing, partition_name};
+use crate::topic::{IfMissing, partition_name, split_partition_name};
 use crate::wire::text::Key;
 
 /// A partition's producer that has had nothing to do for this long is closed.
@@ -46,7 +46,7 @@ struct Topic {
 pub struct Producer {
     client: Arc<Client>,
     name: String,
-    options: Arc<ProducerOptions>,
+    options: ProducerOptions,
     topics: HashMap<String, Topic>,
     /// By partition and producer name.
     producers: HashMap<(String, String), PartitionProducer>,
@@ -57,14 +57,7 @@ impl Producer {
     /// Connects to each partition when it is first needed. A broker deduplicates by `name`.
     pub fn new(client: Arc<Client>, name: String, options: ProducerOptions) -> Self {
         let (topics, producers) = Default::default();
-        Self {
-            client,
-            name,
-            options: Arc::new(options),
-            topics,
-            producers,
-            idle_checked: Instant::now(),
-        }
+        Self { client, name, options, topics, producers, idle_checked: Instant::now() }
     }
 
     /// Looks a topic up, and makes it if need be, so that a fault shows before the first send.
@@ -83,11 +76,21 @@ impl Producer {
             self.topics.insert(name.into(), topic);
             return Ok(partitions);
         };
-        if topic.partitions > 0 && topic.checked.elapsed() >= client.discovery_interval {
+        if topic.checked.elapsed() >= client.discovery_interval {
             // The producers report an outage. The count that is known serves until it is over.
-            let now = client.partition_count(name, IfMissing::Fail).await.unwrap_or(0);
-            topic.partitions = topic.partitions.max(now);
-            topic.checked = Instant::now();
+            let known = topic.partitions;
+            let now = client.partition_count(name, IfMissing::Fail).await.unwrap_or(known);
+            if now < known || known == 0 && now > 0 {
+                // It was made anew. What is on its way to it must not be overtaken.
+                let is_its = |partition: &str| split_partition_name(partition).0 == name;
+                for ((partition, _), producer) in &mut self.producers {
+                    if is_its(partition) && producer.is_busy() {
+                        producer.flush().await?;
+                    }
+                }
+                self.producers.retain(|(partition, _), _| !is_its(partition));
+            }
+            (topic.partitions, topic.checked) = (now, Instant::now());
         }
         Ok(topic.partitions)
     }
@@ -118,11 +121,13 @@ impl Producer {
             let producer = self.producers.entry(key).or_insert_with_key(|(partition, name)| {
                 let checks_deduplication =
                     std::mem::take(&mut is_first) && self.options.uses_record_sequences;
+                // Records that name one partition go nowhere else.
+                let reroutes = split_partition_name(request.topic).1.is_none();
                 PartitionProducer::start(
                     self.client.clone(),
                     partition,
                     name,
-                    self.options.clone(),
+                    Arc::new(ProducerOptions { reroutes, ..self.options.clone() }),
                     checks_deduplication,
                 )
             });

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use magnetar_proto::pb::{self, ProducerAccessMode as Mode};
 
+use super::keeper::Keeper;
 use super::options::{Access, ProducerOptions};
 use crate::client::Client;
 use crate::fault::{Fault, FaultKind};
@@ -19,6 +20,7 @@ pub struct Registration {
     pub partition: String,
     pub name: String,
     options: Arc<ProducerOptions>,
+    keeper: Option<Keeper>,
     attempts: u64,
     topic_epoch: Option<u64>,
     versions: VecDeque<(Arc<pb::Schema>, Option<Bytes>)>,
@@ -26,7 +28,17 @@ pub struct Registration {
 
 impl Registration {
     pub fn new(partition: String, name: String, options: Arc<ProducerOptions>) -> Self {
-        Self { partition, name, options, attempts: 0, topic_epoch: None, versions: VecDeque::new() }
+        let keeper = options.keeping_subscription.clone();
+        let keeper = keeper.map(|subscription| Keeper::new(partition.clone(), subscription));
+        Self {
+            partition,
+            name,
+            options,
+            keeper,
+            attempts: 0,
+            topic_epoch: None,
+            versions: VecDeque::new(),
+        }
     }
 
     /// Also gives the last sequence that the broker has under this name. `schema` is that of the
@@ -39,16 +51,23 @@ impl Registration {
         // The topic may have been made anew, with other versions.
         self.versions.clear();
         let connection = client.connect_to_owner(&self.partition, &client.pool).await?;
-        let mut outcome =
-            Attachment::producer(connection.clone(), self.command(schema.as_deref())).await;
+        let subscription = match &mut self.keeper {
+            Some(keeper) => keeper.prepare(client, &connection).await?,
+            None => self.options.initial_subscription.clone(),
+        };
+        let command = self.command(schema.as_deref(), subscription.clone());
+        let mut outcome = Attachment::producer(connection.clone(), command).await;
         match (&outcome, schema) {
             (Ok((_, success)), Some(schema)) => {
                 self.remember(schema, success.schema_version.clone())
             }
             (Err(fault), Some(_)) if self.can_do_without_schema(fault) => {
-                outcome = Attachment::producer(connection, self.command(None)).await;
+                outcome = Attachment::producer(connection, self.command(None, subscription)).await;
             }
             _ => {}
+        }
+        if let Some(keeper) = &mut self.keeper {
+            keeper.check(outcome.as_ref().map(|(_, success)| success))?;
         }
         let (attachment, success) = outcome.map_err(|mut fault| {
             // The holder is this very producer, on a connection that the broker thinks is alive.
@@ -66,7 +85,11 @@ impl Registration {
         Ok((attachment, success.last_sequence_id().try_into().ok()))
     }
 
-    fn command(&mut self, schema: Option<&pb::Schema>) -> pb::CommandProducer {
+    fn command(
+        &mut self,
+        schema: Option<&pb::Schema>,
+        initial_subscription_name: Option<String>,
+    ) -> pb::CommandProducer {
         let mode = match (self.options.access, self.topic_epoch) {
             (Access::Shared, _) => Mode::Shared,
             (Access::TakeOver, None) => Mode::ExclusiveWithFencing,
@@ -82,7 +105,7 @@ impl Registration {
             producer_access_mode: Some(mode.into()),
             topic_epoch: self.topic_epoch,
             metadata: key_values(&self.options.properties),
-            initial_subscription_name: self.options.initial_subscription.clone(),
+            initial_subscription_name,
             schema: schema.cloned(),
             ..Default::default()
         }

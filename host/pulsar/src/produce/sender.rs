@@ -13,6 +13,8 @@ use super::backlog::{Backlog, Job};
 use super::encode::Encoder;
 use super::options::ProducerOptions;
 use super::registration::Registration;
+use super::reroute::{Presence, reroute};
+use super::size_limit::{SizeLimit, is_size_refusal};
 use crate::client::Client;
 use crate::fault::{Fault, FaultKind};
 use crate::net::{Attachment, Event};
@@ -55,6 +57,7 @@ struct Session {
     inherited: Option<u64>,
     highest: Option<u64>,
     progressed: Instant,
+    size_limit: SizeLimit,
 }
 
 impl Sender {
@@ -77,14 +80,30 @@ impl Sender {
         }
     }
 
-    pub async fn run(mut self, client: &Client) {
+    pub async fn run(mut self, client: &Arc<Client>) {
         let mut retry = Retry::new(client, format!("publish to {}", self.registration.partition));
+        let mut presence = Presence::default();
         let error = loop {
             if self.backlog.is_empty() {
                 let Some(job) = self.jobs.recv().await else { return };
                 self.backlog.push(job);
             }
-            if let Err(fault) = self.session(client, &mut retry).await
+            let Registration { partition, name, .. } = &self.registration;
+            let is_gone = match self.options.reroutes {
+                true => presence.is_gone(client, partition).await,
+                false => Ok(false),
+            };
+            let outcome = match is_gone {
+                Ok(true) => {
+                    let (waiting, jobs) = (self.backlog.into_jobs(), &mut self.jobs);
+                    return reroute(client.clone(), partition, name, &self.options, waiting, jobs)
+                        .await;
+                }
+                Ok(false) => self.session(client, &mut retry).await,
+                Err(fault) => Err(fault),
+            };
+            let outcome = outcome.map_err(|fault| presence.judge(fault));
+            if let Err(fault) = outcome
                 && let Err(error) = retry.wait(fault).await
             {
                 break error;
@@ -103,7 +122,13 @@ impl Sender {
             self.backlog.finish(self.last_stored);
             tokio::select! {
                 biased;
-                event = session.attachment.event() => self.confirm(&mut session, event?)?,
+                event = session.attachment.event() => match event? {
+                    Event::SendError(error) if is_size_refusal(&error) => {
+                        self.take_back(&mut session, error.sequence_id)?;
+                        continue;
+                    }
+                    event => self.confirm(&mut session, event)?,
+                },
                 job = self.jobs.recv() => {
                     let Some(job) = job else { return Ok(()) };
                     self.backlog.push(job);
@@ -144,7 +169,15 @@ impl Sender {
             self.check = DeduplicationCheck::Done;
         }
         let (in_flight, progressed) = (VecDeque::new(), Instant::now());
-        Ok(Session { attachment, in_flight, sent, inherited, highest: inherited, progressed })
+        Ok(Session {
+            attachment,
+            in_flight,
+            sent,
+            inherited,
+            highest: inherited,
+            progressed,
+            size_limit: SizeLimit::default(),
+        })
     }
 
     fn has_room(&self, session: &Session) -> bool {
@@ -156,6 +189,7 @@ impl Sender {
         };
         let pending = session.sent - self.backlog.confirmed;
         session.in_flight.len() < window
+            && !session.size_limit.awaits_answer()
             && max_pending_messages.is_none_or(|limit| pending < limit.into())
     }
 
@@ -192,6 +226,7 @@ impl Sender {
                 producer_name: &self.registration.name,
                 producer_id: session.attachment.id,
                 max_message_bytes: connection.max_message_bytes,
+                refused: session.size_limit.smallest_refused,
                 schema_version,
                 binary_key: schema.is_some_and(|schema| has_separate_key(schema)),
             };
@@ -210,6 +245,7 @@ impl Sender {
             if session.in_flight.is_empty() {
                 session.progressed = Instant::now();
             }
+            session.size_limit.sending(&entry, (session.sent, session.highest));
             let (end, last_frame) = (start + entry.records, entry.frames.len() - 1);
             for (index, frame) in entry.frames.into_iter().enumerate() {
                 let confirms = if index == last_frame { end } else { start };
@@ -221,6 +257,25 @@ impl Sender {
         Ok(())
     }
 
+    /// Arranges for an entry that was too large to be sent again in smaller ones.
+    fn take_back(&mut self, session: &mut Session, sequence: u64) -> Result<(), Fault> {
+        if let Some(before) = session.size_limit.refused(sequence)? {
+            (session.sent, session.highest) = before;
+            session.in_flight.pop_back();
+            return Ok(());
+        }
+        // A later entry may have been stored, and the refused one must not pass for a repeat.
+        self.sequence_offset = None;
+        if self.options.uses_record_sequences {
+            let Registration { partition, name, .. } = &mut self.registration;
+            tracing::warn!(
+                "{partition} has lowered its limit on size, so some records may be stored twice"
+            );
+            *name = format!("{name}-{:012x}", fastrand::u64(..1 << 48));
+        }
+        Err(Fault::new(FaultKind::Busy, "the topic has lowered its limit on size"))
+    }
+
     fn confirm(&mut self, session: &mut Session, event: Event) -> Result<(), Fault> {
         match (event, session.in_flight.pop_front()) {
             (Event::Receipt(receipt), Some((sequence, confirms)))
@@ -229,6 +284,9 @@ impl Sender {
                 (self.backlog.confirmed, session.progressed) = (confirms, Instant::now());
                 let id = receipt.message_id.as_ref().map(EntryId::from);
                 self.last_stored = id.and_then(EntryId::existing).or(self.last_stored);
+                if session.in_flight.is_empty() {
+                    session.size_limit.all_stored();
+                }
                 Ok(())
             }
             (Event::SendError(error), _) => {

@@ -1,150 +1,125 @@
 //! Avro's binary encoding, straight into JSON text.
-//!
-//! The library parses the schema. Its decoder is not used, since it builds a tree for each record
-//! and recurses as deep as a message tells it to.
 
-use std::collections::HashMap;
-
-use apache_avro::Schema;
-use apache_avro::schema::{InnerDecimalSchema, Name, ResolvedSchema, UuidSchema};
 use base64::prelude::*;
-use serde_json::Value;
 
+use super::avro_types::{Type, Types};
 use super::json::{put, put_decimal, put_float};
 
 const MAX_DEPTH: usize = 200;
 
 type Step<T = ()> = Result<T, &'static str>;
 
-pub struct AvroReader {
-    root: Schema,
-    named: HashMap<Name, Schema>,
-}
+pub struct AvroReader(Types);
 
 impl AvroReader {
     pub fn new(definition: &str) -> Result<Self, String> {
-        let mut json = serde_json::from_str(definition).map_err(|error| error.to_string())?;
-        drop_defaults(&mut json);
-        let root = Schema::parse(&json).map_err(|error| error.to_string())?;
-        let resolved = ResolvedSchema::new(&root).map_err(|error| error.to_string())?;
-        let named =
-            resolved.get_names().iter().map(|(name, &schema)| (name.clone(), schema.clone()));
-        Ok(Self { named: named.collect(), root })
+        Types::parse(definition).map(Self)
     }
 
     pub fn write_json(&self, input: &[u8], out: &mut Vec<u8>, limit: usize) -> Step {
-        let mut transcoder = Transcoder { named: &self.named, input, out, limit };
-        transcoder.value(&self.root, 0)?;
-        if transcoder.input.is_empty() { Ok(()) } else { Err("bytes are left over") }
-    }
-}
-
-/// Reading needs no defaults, and Pulsar accepts ill-typed ones that the library refuses.
-fn drop_defaults(json: &mut Value) {
-    match json {
-        Value::Array(items) => items.iter_mut().for_each(drop_defaults),
-        Value::Object(fields) => {
-            fields.remove("default");
-            fields.values_mut().for_each(drop_defaults);
-        }
-        _ => {}
+        let mut transcoder = Transcoder { named: &self.0.named, input, out, limit };
+        transcoder.value(&self.0.root, 0)?;
+        transcoder.end()
     }
 }
 
 struct Transcoder<'a> {
-    named: &'a HashMap<Name, Schema>,
+    named: &'a [Type],
     input: &'a [u8],
     out: &'a mut Vec<u8>,
     limit: usize,
 }
 
 impl<'a> Transcoder<'a> {
-    fn value(&mut self, schema: &Schema, depth: usize) -> Step {
+    fn value(&mut self, kind: &Type, depth: usize) -> Step {
         if depth > MAX_DEPTH {
             return Err("it is nested past the limit of 200 levels");
         }
         if self.out.len() > self.limit {
             return Err("it is too large as JSON");
         }
-        match schema {
-            Schema::Record(record) => {
+        match kind {
+            Type::Record(fields) => {
                 self.out.push(b'{');
-                for (index, field) in record.fields.iter().enumerate() {
+                for (index, (name, kind)) in fields.iter().enumerate() {
                     self.out.extend((index > 0).then_some(b','));
-                    put(self.out, &field.name);
+                    put(self.out, name);
                     self.out.push(b':');
-                    self.value(&field.schema, depth + 1)?;
+                    self.value(kind, depth + 1)?;
                 }
                 self.out.push(b'}');
-                Ok(())
             }
-            Schema::Array(array) => self.blocks(*b"[]", |this| this.value(&array.items, depth + 1)),
-            Schema::Map(map) => self.blocks(*b"{}", |this| {
-                this.scalar(&Schema::String)?;
+            Type::Array(items) => self.blocks(*b"[]", |this| this.value(items, depth + 1))?,
+            Type::Map(values) => self.blocks(*b"{}", |this| {
+                this.value(&Type::String, depth)?;
                 this.out.push(b':');
-                this.value(&map.types, depth + 1)
-            }),
-            Schema::Union(union) => {
-                let variant = union.variants().get(self.size()?);
-                self.value(variant.ok_or("a union has no such branch")?, depth + 1)
+                this.value(values, depth + 1)
+            })?,
+            Type::Union(branches) => {
+                let branch = branches.get(self.size()?).ok_or("a union has no such branch")?;
+                self.value(branch, depth + 1)?;
             }
-            Schema::Ref { name } => {
-                self.value(self.named.get(name).ok_or("a type is not defined")?, depth + 1)
-            }
-            scalar => self.scalar(scalar),
-        }
-    }
-
-    fn scalar(&mut self, schema: &Schema) -> Step {
-        match schema {
-            Schema::Null => put(self.out, ()),
-            Schema::Boolean => {
+            // A named type is never a mere name, so this needs no level of its own.
+            Type::Named(place) => self.value(&self.named[*place], depth)?,
+            Type::Null => put(self.out, ()),
+            Type::Boolean => {
                 let [byte @ (0 | 1)] = self.array()? else {
                     return Err("a boolean is neither 0 nor 1");
                 };
                 put(self.out, byte == 1);
             }
-            Schema::Float => {
-                let number = f32::from_le_bytes(self.array()?);
-                put_float(self.out, number);
-            }
-            Schema::Double => {
-                let number = f64::from_le_bytes(self.array()?);
-                put_float(self.out, number);
-            }
-            Schema::String | Schema::Uuid(UuidSchema::String) => {
-                let text = str::from_utf8(self.sized()?).map_err(|_| "a string is not UTF-8")?;
-                put(self.out, text);
-            }
-            Schema::Bytes | Schema::BigDecimal | Schema::Uuid(UuidSchema::Bytes) => {
-                let bytes = self.sized()?;
-                put(self.out, BASE64_STANDARD.encode(bytes));
-            }
-            Schema::Fixed(fixed)
-            | Schema::Duration(fixed)
-            | Schema::Uuid(UuidSchema::Fixed(fixed)) => {
-                let bytes = self.take(fixed.size)?;
-                put(self.out, BASE64_STANDARD.encode(bytes));
-            }
-            Schema::Enum(choice) => {
-                let symbol =
-                    choice.symbols.get(self.size()?).ok_or("an enum has no such symbol")?;
-                put(self.out, symbol);
-            }
-            Schema::Decimal(decimal) => {
-                let bytes = match &decimal.inner {
-                    InnerDecimalSchema::Bytes => self.sized()?,
-                    InnerDecimalSchema::Fixed(fixed) => self.take(fixed.size)?,
-                };
-                put_decimal(self.out, bytes, decimal.scale)?;
-            }
-            // Int, long, and the dates and times that are stored as one of them.
-            _ => {
+            Type::Long => {
                 let number = self.long()?;
                 put(self.out, number);
             }
+            Type::Float => {
+                let number = f32::from_le_bytes(self.array()?);
+                put_float(self.out, number);
+            }
+            Type::Double => {
+                let number = f64::from_le_bytes(self.array()?);
+                put_float(self.out, number);
+            }
+            Type::String => {
+                let text = str::from_utf8(self.sized()?).map_err(|_| "a string is not UTF-8")?;
+                put(self.out, text);
+            }
+            Type::Enum(symbols) => {
+                let symbol = symbols.get(self.size()?).ok_or("an enum has no such symbol")?;
+                put(self.out, symbol);
+            }
+            Type::Bytes { size, scale } => {
+                let bytes = match size {
+                    Some(size) => self.take(*size)?,
+                    None => self.sized()?,
+                };
+                match scale {
+                    Some(scale) => put_decimal(self.out, bytes, *scale)?,
+                    None => put(self.out, BASE64_STANDARD.encode(bytes)),
+                }
+            }
+            Type::BigDecimal => self.big_decimal()?,
         }
         Ok(())
+    }
+
+    /// Its bytes hold the digits and then the scale, which may be negative.
+    fn big_decimal(&mut self) -> Step {
+        let inner = self.sized()?;
+        let rest = std::mem::replace(&mut self.input, inner);
+        let (digits, scale) = (self.sized()?, self.long()?);
+        self.end()?;
+        self.input = rest;
+        put_decimal(self.out, digits, scale.max(0) as usize)?;
+        if scale < 0 {
+            self.out.push(b'e');
+            put(self.out, scale.unsigned_abs());
+        }
+        Ok(())
+    }
+
+    fn end(&self) -> Step {
+        if self.input.is_empty() { Ok(()) } else { Err("bytes are left over") }
     }
 
     fn blocks(&mut self, [open, close]: [u8; 2], mut item: impl FnMut(&mut Self) -> Step) -> Step {
@@ -194,6 +169,7 @@ impl<'a> Transcoder<'a> {
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
+    use serde_json::Value;
 
     use super::*;
 
@@ -215,6 +191,23 @@ mod tests {
         assert_eq!(json(&[2, 0, 0, 0, 4, 0, 0]).unwrap(), expected);
         assert_eq!(json(&[2; 100_000]), Err("it is nested past the limit of 200 levels"));
         assert_eq!(json(&[0, 0xfe, 0xff, 0xff, 0xff, 0xff, 0x7f]), Err("it is too large as JSON"));
+    }
+
+    #[test]
+    fn a_name_is_found_in_its_namespace_or_in_none_and_may_be_defined_later() {
+        let schema = r#"{"type": "record", "name": "Top", "fields": [
+            {"name": "a", "type": {"type": "enum", "name": "E", "symbols": ["global"]}},
+            {"name": "b", "type": {"type": "record", "name": "n.Inner", "fields": [
+                {"name": "c", "type": "E"},
+                {"name": "d", "type": "Later"},
+                {"name": "e", "type": {"type": "enum", "name": "Later", "symbols": ["later"]}},
+                {"name": "f", "type": {"type": "enum", "name": "E", "symbols": ["own"]}},
+                {"name": "g", "type": {"type": "E"}}]}}]}"#;
+        let mut out = Vec::new();
+        AvroReader::new(schema).unwrap().write_json(&[0; 6], &mut out, 1000).unwrap();
+        let inner = r#"{"c":"global","d":"later","e":"later","f":"own","g":"own"}"#;
+        assert_eq!(String::from_utf8(out).unwrap(), format!(r#"{{"a":"global","b":{inner}}}"#));
+        assert_eq!(AvroReader::new(r#"["Gone"]"#).err().unwrap(), "the type Gone is not defined");
     }
 
     proptest! {

@@ -1,6 +1,7 @@
 //! Schemas, and the reading of messages by them.
 
 mod avro;
+mod avro_types;
 mod fields;
 mod info;
 mod json;

@@ -94,6 +94,10 @@ impl Backlog {
         self.held.is_empty()
     }
 
+    pub fn clear(&mut self) {
+        *self = Self::new(self.ordering);
+    }
+
     pub fn has_room(&self) -> bool {
         let untried = self.fresh.front().map_or(0, |(oldest, _)| self.deliveries - oldest);
         let mean_size = self.held_bytes / self.held.len().max(1);

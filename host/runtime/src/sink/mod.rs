@@ -7,6 +7,7 @@ use futures::FutureExt;
 use penstock_bus::{Bus, BusError, Delivery, Instance, Subscriber};
 use penstock_sandbox::{Fault, SinkOptions};
 use tokio::time::{Instant, sleep_until};
+use tokio_util::sync::CancellationToken;
 
 use self::tracker::DeliveryTracker;
 use crate::RunError;
@@ -37,13 +38,26 @@ pub async fn run<G: SinkGuest>(
                 }
             };
             let most = options.max_batch_records.map_or(usize::MAX, |most| most.max(1) as usize);
+            // That may have happened while no instance was open.
+            input.forget_revoked(&mut tracker);
+            let revoked = input.revoked.clone();
             let running = SinkLoop {
                 guest: &mut guest,
                 input,
                 tracker: &mut tracker,
                 supervisor: &mut supervisor,
             };
-            let why = running.run(&mut opener, most).await.unwrap_or_else(|why| why);
+            let why = tokio::select! {
+                biased;
+                () = revoked.cancelled() => None,
+                ended = running.run(&mut opener, most) => Some(ended.unwrap_or_else(|why| why)),
+            };
+            let Some(why) = why else {
+                // It goes first, and is not closed, so that it writes nothing after the next owner.
+                drop(guest);
+                input.forget_revoked(&mut tracker);
+                continue;
+            };
             if !supervisor.close(guest, why).await? {
                 break;
             }
@@ -65,6 +79,8 @@ pub async fn run<G: SinkGuest>(
 
 struct Input {
     subscriber: Box<dyn Subscriber>,
+    /// Cancelled once the deliveries that are under way must not be written.
+    revoked: CancellationToken,
     open: bool,
     winding_down: bool,
     /// Reported once the records that came before it are settled.
@@ -73,7 +89,15 @@ struct Input {
 
 impl Input {
     fn new(subscriber: Box<dyn Subscriber>) -> Self {
-        Self { subscriber, open: true, winding_down: false, failure: None }
+        let revoked = subscriber.revoked().unwrap_or_default();
+        Self { subscriber, revoked, open: true, winding_down: false, failure: None }
+    }
+
+    fn forget_revoked(&mut self, tracker: &mut DeliveryTracker) {
+        if self.revoked.is_cancelled() {
+            tracker.forget_all();
+            self.revoked = self.subscriber.revoked().unwrap_or_default();
+        }
     }
 
     /// `None` once the input has ended.

@@ -150,6 +150,22 @@ impl DeliveryTracker {
         self.abandon(letters).await
     }
 
+    /// Lets go of every record that is not settled, so that the bus delivers it again.
+    pub fn forget_all(&mut self) {
+        tracing::info!(
+            "{}: the records under way may have gone to another consumer, so it starts again from \
+             the first that is unacknowledged",
+            self.label
+        );
+        self.backlog.clear();
+        self.writing.clear();
+        self.origins.clear();
+        self.stats.update(|counts| {
+            let forgotten = std::mem::take(&mut counts.pending);
+            counts.dropped += if self.at_most_once { forgotten } else { 0 };
+        });
+    }
+
     fn pause_for_outage(
         &mut self,
         failures: &[Failure],

@@ -70,6 +70,7 @@ public final class Peer {
       case "produce" -> Producing.produce(client(request), request);
       case "read" -> Reading.read(client(request), request);
       case "acknowledge" -> Reading.acknowledge(client(request), request);
+      case "subscribe" -> Reading.subscribe(client(request), request);
       default -> throw new IllegalArgumentException("no such request");
     };
   }

@@ -67,6 +67,14 @@ final class Reading {
     return String.valueOf(value);
   }
 
+  /** Joins a topic for a moment, as a consumer with a schema. */
+  static String subscribe(PulsarClient client, JsonNode request) throws IOException {
+    var builder = client.newConsumer(Schema.STRING).topic(request.get("topic").asText());
+    try (Consumer<String> consumer = builder.subscriptionName("typed").subscribe()) {
+      return consumer.getSubscription();
+    }
+  }
+
   /** Takes `count` messages from a subscription and acknowledges those with the given values. */
   static int acknowledge(PulsarClient client, JsonNode request) throws IOException {
     var builder = client.newConsumer(Schema.BYTES)

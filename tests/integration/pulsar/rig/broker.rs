@@ -155,6 +155,14 @@ impl Broker {
         self.request(method, path, &body).unwrap()
     }
 
+    /// Makes a namespace of the tenant `public`, which a client that does not log in may use.
+    #[track_caller]
+    pub fn namespace(&self, name: &str, policies: Value) {
+        let path = format!("namespaces/public/{name}");
+        self.admin("PUT", &path, policies);
+        self.admin("POST", &format!("{path}/permissions/anonymous"), json!(["produce", "consume"]));
+    }
+
     /// An admin request about a topic of `public/default`.
     #[track_caller]
     pub fn topic(&self, method: &str, path: &str, body: Value) -> Value {

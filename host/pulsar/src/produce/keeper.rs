@@ -1,0 +1,149 @@
+//! A subscription that keeps what a producer sends, on a topic that nothing else would keep.
+//!
+//! The protocol cannot list a topic's subscriptions. So a topic that somebody else made is taken to
+//! have its own, and one that is made here gets this one. A topic that is made here is marked by a
+//! topic epoch, the one lasting note that a producer can leave, so that it is still known after a
+//! restart if its subscription was refused or has expired.
+
+use std::sync::Arc;
+
+use magnetar_proto::pb;
+
+use crate::client::Client;
+use crate::fault::{Fault, FaultKind};
+use crate::net::{Attachment, Connection};
+use crate::topic::IfMissing;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Found {
+    NoTopic,
+    NoSubscription,
+    Subscription,
+    /// The role may not ask.
+    Unknown,
+}
+
+pub struct Keeper {
+    partition: String,
+    name: String,
+    found: Found,
+    /// The topic was made here, and lacks the subscription.
+    is_needed: bool,
+    has_warned: bool,
+}
+
+impl Keeper {
+    pub fn new(partition: String, name: String) -> Self {
+        Self { partition, name, found: Found::Unknown, is_needed: false, has_warned: false }
+    }
+
+    /// Before each attempt to connect. Gives the subscription to be made along with the producer.
+    pub async fn prepare(
+        &mut self,
+        client: &Client,
+        connection: &Arc<Connection>,
+    ) -> Result<Option<String>, Fault> {
+        let mut answer = self.probe(connection).await;
+        if let Some(prefix) = answer.as_ref().err().and_then(required_prefix) {
+            self.name = format!("{prefix}-{}", self.name);
+            answer = self.probe(connection).await;
+        }
+        self.found = match answer {
+            Ok(()) => Found::NoSubscription,
+            Err(fault) if fault.message.contains("same name already exists") => Found::Subscription,
+            Err(fault) if fault.kind == FaultKind::NotFound => Found::NoTopic,
+            Err(fault) if fault.kind == FaultKind::Refused => Found::Unknown,
+            Err(fault) => return Err(fault),
+        };
+        match self.found {
+            Found::NoTopic => {
+                self.mark(connection).await?;
+                self.is_needed = true;
+            }
+            Found::NoSubscription => {}
+            Found::Subscription => self.is_needed = false,
+            Found::Unknown => {
+                self.is_needed =
+                    match client.partition_count(&self.partition, IfMissing::Fail).await {
+                        Err(fault) if fault.kind == FaultKind::NotFound => true,
+                        outcome => outcome.map(|_| false)?,
+                    };
+            }
+        }
+        Ok(self.is_needed.then(|| self.name.clone()))
+    }
+
+    /// Takes the broker's answer to that attempt. After an error nothing may be sent.
+    pub fn check(
+        &mut self,
+        answer: Result<&pb::CommandProducerSuccess, &Fault>,
+    ) -> Result<(), Fault> {
+        let Self { partition, name, .. } = &*self;
+        match answer {
+            Err(fault) if self.is_needed && fault.kind == FaultKind::Refused => {
+                let message = format!(
+                    "it would discard what it is sent, since it cannot be given a subscription: \
+                     run `pulsar-admin topics create-subscription --subscription {name} \
+                     {partition}`, or make the topic anew with one of your own. The cause: {}",
+                    fault.message
+                );
+                return Err(Fault::new(FaultKind::Refused, message));
+            }
+            Err(_) => {}
+            Ok(_) if self.is_needed || self.found == Found::Subscription => self.is_needed = false,
+            Ok(success) if self.found == Found::NoSubscription && success.topic_epoch.is_some() => {
+                self.is_needed = true;
+                return Err(Fault::new(FaultKind::Busy, "it has lost its subscription"));
+            }
+            Ok(_) if self.has_warned => {}
+            Ok(_) => {
+                tracing::warn!(
+                    "{partition} existed already, so it is given no subscription: Pulsar keeps \
+                     what it is sent only if it has one of its own, or a retention policy"
+                );
+                self.has_warned = true;
+            }
+        }
+        Ok(())
+    }
+
+    /// A subscription that is not durable leaves nothing behind, and is refused the name of one
+    /// that is.
+    async fn probe(&self, connection: &Arc<Connection>) -> Result<(), Fault> {
+        let subscribe = pb::CommandSubscribe {
+            topic: self.partition.clone(),
+            subscription: self.name.clone(),
+            sub_type: pb::command_subscribe::SubType::Shared.into(),
+            durable: Some(false),
+            force_topic_creation: Some(false),
+            ..Default::default()
+        };
+        Attachment::consumer(connection.clone(), subscribe).await?.close().await;
+        Ok(())
+    }
+
+    /// Makes the topic. The broker gives it an epoch for its first exclusive producer.
+    async fn mark(&self, connection: &Arc<Connection>) -> Result<(), Fault> {
+        let producer = pb::CommandProducer {
+            topic: self.partition.clone(),
+            producer_access_mode: Some(pb::ProducerAccessMode::Exclusive.into()),
+            ..Default::default()
+        };
+        match Attachment::producer(connection.clone(), producer).await {
+            Ok((attachment, _)) => attachment.close().await,
+            // Another producer came first, or the answer was lost. The subscription matters more.
+            Err(Fault {
+                kind: FaultKind::Fenced | FaultKind::Busy | FaultKind::Unreachable,
+                ..
+            }) => {}
+            Err(fault) => return Err(fault),
+        }
+        Ok(())
+    }
+}
+
+/// In the subscription mode `Prefix`, a refusal gives an example of a name that the role may use.
+fn required_prefix(fault: &Fault) -> Option<&str> {
+    let (_, example) = fault.message.split_once("prefixed by the authentication role, like ")?;
+    Some(example.split_once("-xxxx")?.0)
+}

@@ -1,0 +1,72 @@
+//! A topic's own limit on the size of an entry, which a broker reveals only by refusing one.
+//!
+//! The broker goes on to store the entries behind one that it refuses. So an entry that is larger
+//! than any stored so far is a trial, and nothing is sent behind it until it is answered.
+
+use std::ops::RangeInclusive;
+
+use magnetar_proto::pb;
+
+use super::encode::Encoded;
+use crate::fault::{Fault, FaultKind};
+
+#[derive(Default)]
+pub struct SizeLimit {
+    largest_stored: usize,
+    pub smallest_refused: Option<usize>,
+    /// Brokers have exempted chunks from the limit since Pulsar 2.10.
+    has_stored_chunks: bool,
+    trial: Option<Trial>,
+}
+
+struct Trial {
+    /// `None` for chunks.
+    size: Option<usize>,
+    sequences: RangeInclusive<u64>,
+    before: Progress,
+}
+
+/// The position to send from, and the highest sequence that the broker has been sent.
+pub type Progress = (u64, Option<u64>);
+
+pub fn is_size_refusal(error: &pb::CommandSendError) -> bool {
+    error.error() == pb::ServerError::NotAllowedError
+        && error.message.contains("maximum message size")
+}
+
+pub fn too_large() -> Fault {
+    let message = "a record is over the topic's limit on size, even in chunks: raise that with \
+                   `pulsar-admin topicPolicies set-max-message-size`";
+    Fault::new(FaultKind::Fatal, message)
+}
+
+impl SizeLimit {
+    pub fn awaits_answer(&self) -> bool {
+        self.trial.is_some()
+    }
+
+    pub fn sending(&mut self, entry: &Encoded, before: Progress) {
+        if entry.size.map_or(!self.has_stored_chunks, |size| size > self.largest_stored) {
+            let sequences = entry.first_sequence..=entry.last_sequence;
+            self.trial = Some(Trial { size: entry.size, sequences, before });
+        }
+    }
+
+    /// Everything that was sent is stored.
+    pub fn all_stored(&mut self) {
+        match self.trial.take().map(|trial| trial.size) {
+            Some(Some(size)) => self.largest_stored = size,
+            Some(None) => self.has_stored_chunks = true,
+            None => {}
+        }
+    }
+
+    /// Where to go on from, if the entry was a trial. Otherwise the limit has just been lowered.
+    pub fn refused(&mut self, sequence: u64) -> Result<Option<Progress>, Fault> {
+        let Some(trial) = self.trial.take_if(|trial| trial.sequences.contains(&sequence)) else {
+            return Ok(None);
+        };
+        self.smallest_refused = Some(trial.size.ok_or_else(too_large)?);
+        Ok(Some(trial.before))
+    }
+}

@@ -1,0 +1,95 @@
+//! Which dead-letter topics get the host's subscription.
+
+use serde_json::{Value, json};
+
+use super::rig::Rig;
+use crate::support::Host;
+
+/// A sink with one record to reject.
+fn rejecting(rig: &Rig, dead_letter_topic: &str) -> Host {
+    rig.produce(json!({"messages": [{"value": "bad", "properties": [["reject", ""]]}]}));
+    rig.sink(json!({"deadLetterTopic": dead_letter_topic}))
+}
+
+/// Each subscription's backlog.
+fn backlogs(rig: &Rig, topic: &str) -> Value {
+    let path = format!("persistent/{topic}/stats?getPreciseBacklog=true");
+    let stats = rig.broker.admin("GET", &path, Value::Null);
+    let subscriptions = stats["subscriptions"].as_object().unwrap().iter();
+    subscriptions.map(|(name, stats)| (name, stats["msgBacklog"].clone())).collect()
+}
+
+fn without_new_subscriptions() -> Value {
+    json!({"autoSubscriptionCreationOverride": {"allowAutoSubscriptionCreation": false}})
+}
+
+#[test]
+fn a_topic_that_the_operator_made_gets_the_letters_and_no_subscription() {
+    let rig = Rig::new("own-letters-topic");
+    rig.broker.namespace("letters-fixed", without_new_subscriptions());
+    rig.broker.namespace("letters-prefixed", json!({"subscription_auth_mode": "Prefix"}));
+    for namespace in ["default", "private", "letters-fixed", "letters-prefixed"] {
+        let topic = format!("public/{namespace}/operators-letters");
+        let admin = |method, rest: &str, body| {
+            rig.broker.admin(method, &format!("persistent/{topic}{rest}"), body)
+        };
+        admin("PUT", "", Value::Null);
+        admin("PUT", "/subscription/own", Value::Null);
+        // In `private`, this is all that the role may do.
+        admin("POST", "/permissions/anonymous", json!(["produce"]));
+        rig.drain(rejecting(&rig, &topic).spawn()).logs("is given no subscription");
+        assert_eq!(backlogs(&rig, &topic), json!({"own": 1}));
+    }
+}
+
+#[test]
+fn a_topic_that_the_host_made_gets_its_subscription_back() {
+    let (rig, topic) = (Rig::new("expired-letters"), "public/default/expired-letters-end");
+    for backlog in [1, 2] {
+        rig.drain(rejecting(&rig, topic).spawn()).never_shows("is given no subscription");
+        assert_eq!(backlogs(&rig, topic), json!({"dead-letters": backlog}));
+    }
+    rig.broker.topic("DELETE", "expired-letters-end/subscription/dead-letters", Value::Null);
+    rig.drain(rejecting(&rig, topic).spawn());
+    assert!(backlogs(&rig, topic)["dead-letters"].as_u64() >= Some(1));
+}
+
+#[test]
+fn the_subscription_takes_the_prefix_that_the_namespace_asks_for() {
+    let (rig, topic) = (Rig::new("prefixed-letters"), "public/new-prefixed/letters");
+    rig.broker.namespace("new-prefixed", json!({"subscription_auth_mode": "Prefix"}));
+    for backlog in [1, 2] {
+        rig.drain(rejecting(&rig, topic).spawn());
+        assert_eq!(backlogs(&rig, topic), json!({"anonymous-dead-letters": backlog}));
+    }
+}
+
+#[test]
+fn a_letter_stays_in_the_backlog_while_a_new_topic_can_get_no_subscription() {
+    let (rig, topic) = (Rig::new("unkept-letters"), "public/new-fixed/letters");
+    rig.broker.namespace("new-fixed", without_new_subscriptions());
+    // The second run finds the topic that the first has left.
+    for backlog in [1, 2] {
+        let outcome = rejecting(&rig, topic).run();
+        let outcome = outcome.logs("topics create-subscription --subscription dead-letters");
+        assert_ne!(outcome.status, Some(0));
+        assert_eq!(rig.broker.backlog(rig.name, "sub"), Some(backlog));
+    }
+    rig.broker.admin("PUT", &format!("persistent/{topic}/subscription/dead-letters"), Value::Null);
+    rig.drain(rig.run(&["sink.json"]).spawn());
+    assert_eq!(rig.broker.read(json!({"topic": topic, "brief": true})), ["bad", "bad"]);
+}
+
+#[test]
+fn a_role_that_may_only_produce_makes_no_topic_that_would_discard_its_letters() {
+    let rig = Rig::new("produce-only-letters");
+    rig.broker.namespace("produce-only", json!({}));
+    rig.broker.admin(
+        "POST",
+        "namespaces/public/produce-only/permissions/anonymous",
+        json!(["produce"]),
+    );
+    rejecting(&rig, "public/produce-only/letters").run().logs("would discard what it is sent");
+    assert_eq!(rig.broker.backlog(rig.name, "sub"), Some(1));
+    assert_eq!(rig.broker.admin("GET", "persistent/public/produce-only", Value::Null), json!([]));
+}

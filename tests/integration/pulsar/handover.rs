@@ -1,0 +1,87 @@
+//! A sink that keeps order, when the broker takes back what it is writing.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+
+use rustix::process::Signal;
+use serde_json::{Value, json};
+
+use super::rig::{Rig, merged, numbers};
+use crate::http_sink::Server;
+use crate::support::wait_until;
+
+const TAKEN_BACK: &str = "may have gone to another consumer";
+
+fn messages(values: Vec<Value>) -> Vec<Value> {
+    values.into_iter().map(|value| json!({"key": "k", "value": value})).collect()
+}
+
+#[test]
+fn a_sink_that_loses_its_partition_in_a_slow_batch_writes_no_more_of_it() {
+    let rig = Rig::new("handed-over");
+    let may_answer = Arc::new(AtomicBool::new(false));
+    let released = may_answer.clone();
+    let server = Server::answering(move |body, seen| {
+        if (body, seen) == ("3", 0) {
+            wait_until("the answer is released", || released.load(SeqCst));
+        }
+        "200 OK".into()
+    });
+    let sink = |priority: &str| {
+        rig.sink(json!({
+            "archive": "builtin://http",
+            "configs": {"url": server.url()},
+            "retainOrdering": true,
+            "inputSpecs": {rig.name: {"consumerProperties": {"priorityLevel": priority}}},
+        }))
+    };
+    rig.produce(json!({"messages": messages(numbers(1..6))}));
+    let mut first = sink("1").spawn();
+    first.wait_until("it waits for the third answer", |_| server.bodies().len() == 3);
+    rig.produce(json!({"messages": messages(numbers(6..21))}));
+
+    let mut second = sink("0").spawn();
+    second.wait_until("it has written all", |_| server.bodies().contains(&"20".into()));
+    may_answer.store(true, SeqCst);
+    rig.drain(second);
+    let outcome = first.stop(Signal::TERM).exits(0);
+    assert_eq!(json!(server.bodies()), json!([numbers(1..4), numbers(1..21)].concat()));
+    outcome.logs(TAKEN_BACK).never_shows("WARN");
+}
+
+#[test]
+fn the_records_of_other_partitions_come_again_in_order() {
+    for (name, ordering) in [
+        ("taken-failover", json!({"retainOrdering": true})),
+        ("taken-by-key", json!({"retainKeyOrdering": true})),
+    ] {
+        let (rig, other) = (Rig::new(name), format!("{name}-other"));
+        let topics = [name, &other];
+        let produce = |range: std::ops::Range<u64>| {
+            for topic in topics {
+                let messages = messages(numbers(range.clone()));
+                rig.produce(json!({"topic": topic, "messages": messages, "batches": false}));
+            }
+        };
+        produce(0..5);
+        let down = rig.write("out/down", "");
+        let mut sink = rig.sink(merged(json!({"inputs": topics}), ordering)).spawn();
+        sink.wait_for_log("the target is down");
+        sink.wait_until("it holds both", |_| {
+            topics.iter().all(|topic| rig.broker.stats(topic)["msgOutCounter"] == 5)
+        });
+        rig.broker.topic("PUT", &format!("{other}/unload"), Value::Null);
+        sink.wait_for_log(TAKEN_BACK);
+        produce(5..10);
+        std::fs::remove_file(down).unwrap();
+        rig.wait_for_records(&mut sink, 20);
+        rig.drain(sink).never_shows("restart");
+
+        for topic in topics {
+            let mut journal = rig.journal();
+            journal
+                .retain(|record| record["topic"] == format!("persistent://public/default/{topic}"));
+            assert_eq!(super::rig::column(&journal, "value"), numbers(0..10));
+        }
+    }
+}
