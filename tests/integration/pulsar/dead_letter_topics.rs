@@ -23,6 +23,26 @@ fn without_new_subscriptions() -> Value {
     json!({"autoSubscriptionCreationOverride": {"allowAutoSubscriptionCreation": false}})
 }
 
+fn with_partitions() -> Value {
+    json!({"autoTopicCreationOverride": {
+        "allowAutoTopicCreation": true, "topicType": "partitioned", "defaultNumPartitions": 2,
+    }})
+}
+
+#[test]
+fn each_partition_of_a_new_topic_gets_the_subscription() {
+    let (rig, topic) = (Rig::new("spread-letters"), "public/spread/letters");
+    rig.broker.namespace("spread", with_partitions());
+    let bad =
+        |key: u32| json!({"key": key.to_string(), "value": "bad", "properties": [["reject", ""]]});
+    rig.produce(json!({"messages": Vec::from_iter((0..20).map(bad))}));
+    rig.drain(rig.sink(json!({"deadLetterTopic": topic})).spawn());
+    for index in [0, 1] {
+        let backlogs = backlogs(&rig, &format!("{topic}-partition-{index}"));
+        assert!(backlogs["dead-letters"].as_u64() >= Some(1), "{backlogs}");
+    }
+}
+
 #[test]
 fn a_topic_that_the_operator_made_gets_the_letters_and_no_subscription() {
     let rig = Rig::new("own-letters-topic");
@@ -83,7 +103,7 @@ fn a_letter_stays_in_the_backlog_while_a_new_topic_can_get_no_subscription() {
 #[test]
 fn a_role_that_may_only_produce_makes_no_topic_that_would_discard_its_letters() {
     let rig = Rig::new("produce-only-letters");
-    rig.broker.namespace("produce-only", json!({}));
+    rig.broker.namespace("produce-only", with_partitions());
     rig.broker.admin(
         "POST",
         "namespaces/public/produce-only/permissions/anonymous",
@@ -91,5 +111,7 @@ fn a_role_that_may_only_produce_makes_no_topic_that_would_discard_its_letters() 
     );
     rejecting(&rig, "public/produce-only/letters").run().logs("would discard what it is sent");
     assert_eq!(rig.broker.backlog(rig.name, "sub"), Some(1));
-    assert_eq!(rig.broker.admin("GET", "persistent/public/produce-only", Value::Null), json!([]));
+    for list in ["persistent/public/produce-only", "persistent/public/produce-only/partitioned"] {
+        assert_eq!(rig.broker.admin("GET", list, Value::Null), json!([]));
+    }
 }

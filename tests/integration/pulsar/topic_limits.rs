@@ -25,7 +25,7 @@ fn batches_shrink_and_a_larger_record_is_chunked_with_none_skipped_or_reordered(
         };
         let records = (0..200).map(|n| json!({"key": n.to_string(), "noise": size(n)}));
         let configs = json!({"records": Vec::from_iter(records), "perRead": 60});
-        let spec = json!({"processingGuarantees": guarantee, "compressionType": "NONE", "configs": configs});
+        let spec = json!({"processingGuarantees": guarantee, "configs": configs});
         rig.source(spec).run().exits(0).never_shows("WARN");
 
         let messages = rig.messages();

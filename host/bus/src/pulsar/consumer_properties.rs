@@ -55,11 +55,11 @@ fn apply_one(name: &str, value: &str, input: &mut ConsumerTopics) -> Result<bool
             input.receiver_queue_size.get_or_insert(number()?.cast_unsigned());
         }
         "subscriptionInitialPosition" => {
-            subscription.initial_position = match value.to_ascii_lowercase().as_str() {
-                "earliest" => InitialPosition::Earliest,
-                "latest" => InitialPosition::Latest,
-                _ => return Err("must be Earliest or Latest".into()),
+            let position = match subscription.initial_position {
+                InitialPosition::Earliest => "Earliest",
+                InitialPosition::Latest => "Latest",
             };
+            only(position, "set sourceSubscriptionPosition")?;
         }
         "subscriptionName" => only(&subscription.name, "set sourceSubscriptionName")?,
         "subscriptionType" => {

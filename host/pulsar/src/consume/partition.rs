@@ -151,7 +151,8 @@ impl PartitionConsumer {
                         // A broker starts over, and says nothing, if another was briefly active.
                         if ids_rise && Some(entry_id) <= last_entry {
                             self.taken_back();
-                            (acks, _) = afresh();
+                            attachment.close().await;
+                            return Ok(());
                         }
                         last_entry = Some(entry_id);
                         acks.received(entry_id);

@@ -37,24 +37,26 @@ impl Keeper {
         Self { partition, name, found: Found::Unknown, is_needed: false, has_warned: false }
     }
 
+    /// Before a lookup that would make the topic. Where topics get partitions, that one makes it for
+    /// good, and it would then pass for somebody else's.
+    pub async fn may_make(mut self, client: &Client) -> Result<(), Fault> {
+        if !self.is_missing(client).await? {
+            return Ok(());
+        }
+        let connection = client.connect_to_owner(&self.partition, &client.pool).await?;
+        match self.look(&connection).await? {
+            Found::Unknown => Err(self.would_discard("the role may not subscribe to it")),
+            _ => Ok(()),
+        }
+    }
+
     /// Before each attempt to connect. Gives the subscription to be made along with the producer.
     pub async fn prepare(
         &mut self,
         client: &Client,
         connection: &Arc<Connection>,
     ) -> Result<Option<String>, Fault> {
-        let mut answer = self.probe(connection).await;
-        if let Some(prefix) = answer.as_ref().err().and_then(required_prefix) {
-            self.name = format!("{prefix}-{}", self.name);
-            answer = self.probe(connection).await;
-        }
-        self.found = match answer {
-            Ok(()) => Found::NoSubscription,
-            Err(fault) if fault.message.contains("same name already exists") => Found::Subscription,
-            Err(fault) if fault.kind == FaultKind::NotFound => Found::NoTopic,
-            Err(fault) if fault.kind == FaultKind::Refused => Found::Unknown,
-            Err(fault) => return Err(fault),
-        };
+        self.found = self.look(connection).await?;
         match self.found {
             Found::NoTopic => {
                 self.mark(connection).await?;
@@ -62,13 +64,7 @@ impl Keeper {
             }
             Found::NoSubscription => {}
             Found::Subscription => self.is_needed = false,
-            Found::Unknown => {
-                self.is_needed =
-                    match client.partition_count(&self.partition, IfMissing::Fail).await {
-                        Err(fault) if fault.kind == FaultKind::NotFound => true,
-                        outcome => outcome.map(|_| false)?,
-                    };
-            }
+            Found::Unknown => self.is_needed = self.is_missing(client).await?,
         }
         Ok(self.is_needed.then(|| self.name.clone()))
     }
@@ -78,16 +74,10 @@ impl Keeper {
         &mut self,
         answer: Result<&pb::CommandProducerSuccess, &Fault>,
     ) -> Result<(), Fault> {
-        let Self { partition, name, .. } = &*self;
+        let partition = &self.partition;
         match answer {
             Err(fault) if self.is_needed && fault.kind == FaultKind::Refused => {
-                let message = format!(
-                    "it would discard what it is sent, since it cannot be given a subscription: \
-                     run `pulsar-admin topics create-subscription --subscription {name} \
-                     {partition}`, or make the topic anew with one of your own. The cause: {}",
-                    fault.message
-                );
-                return Err(Fault::new(FaultKind::Refused, message));
+                return Err(self.would_discard(&fault.message));
             }
             Err(_) => {}
             Ok(_) if self.is_needed || self.found == Found::Subscription => self.is_needed = false,
@@ -105,6 +95,38 @@ impl Keeper {
             }
         }
         Ok(())
+    }
+
+    fn would_discard(&self, cause: &str) -> Fault {
+        let Self { partition, name, .. } = self;
+        let message = format!(
+            "it would discard what it is sent, since it cannot be given a subscription: run \
+             `pulsar-admin topics create-subscription --subscription {name} {partition}`, or make \
+             the topic anew with one of your own. The cause: {cause}"
+        );
+        Fault::new(FaultKind::Refused, message)
+    }
+
+    async fn is_missing(&self, client: &Client) -> Result<bool, Fault> {
+        match client.partition_count(&self.partition, IfMissing::Fail).await {
+            Err(fault) if fault.kind == FaultKind::NotFound => Ok(true),
+            outcome => outcome.map(|_| false),
+        }
+    }
+
+    async fn look(&mut self, connection: &Arc<Connection>) -> Result<Found, Fault> {
+        let mut answer = self.probe(connection).await;
+        if let Some(prefix) = answer.as_ref().err().and_then(required_prefix) {
+            self.name = format!("{prefix}-{}", self.name);
+            answer = self.probe(connection).await;
+        }
+        Ok(match answer {
+            Ok(()) => Found::NoSubscription,
+            Err(fault) if fault.message.contains("same name already exists") => Found::Subscription,
+            Err(fault) if fault.kind == FaultKind::NotFound => Found::NoTopic,
+            Err(fault) if fault.kind == FaultKind::Refused => Found::Unknown,
+            Err(fault) => return Err(fault),
+        })
     }
 
     /// A subscription that is not durable leaves nothing behind, and is refused the name of one

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use penstock_record::{Batch, Record};
 
 use super::confirmation::Confirmations;
+use super::keeper::Keeper;
 use super::options::ProducerOptions;
 use super::partition::PartitionProducer;
 use crate::client::Client;
@@ -69,6 +70,10 @@ impl Producer {
         let client = &self.client;
         let Some(topic) = self.topics.get_mut(name) else {
             let task = format!("publish to {name}");
+            if let Some(subscription) = &self.options.keeping_subscription {
+                let attempt = || Keeper::new(name.into(), subscription.clone()).may_make(client);
+                client.retrying(task.clone(), attempt).await?;
+            }
             let partitions =
                 client.retrying(task, || client.partition_count(name, IfMissing::Create)).await?;
             let turn = fastrand::u32(..);
