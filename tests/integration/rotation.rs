@@ -10,7 +10,7 @@ use crate::http_sink::Server;
 use crate::support::{Host, Outcome, Running, Scene};
 use crate::vault::Vault;
 
-const REOPENING: &str = "a secret in its config changed; reopening";
+const REOPENING: &str = "its config or its TLS files changed; reopening";
 
 /// A sink that is fed numbered records for as long as the test waits.
 pub struct Load {

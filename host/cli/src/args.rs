@@ -31,6 +31,10 @@ pub enum Command {
     Check(RunArgs),
     /// Run a worker: many tenants' connectors behind Pulsar's REST API
     Serve(Box<crate::serve::ServeArgs>),
+    /// Write a worker's definitions, components and checkpoints to one encrypted file
+    Export(Box<crate::backup::ExportArgs>),
+    /// Restore what `export` wrote, into a worker or a cluster
+    Import(Box<crate::backup::ImportArgs>),
     /// Run the acceptance suite on a connector; it writes to the configured system
     Test(crate::test::TestArgs),
     /// Show what a component is, what it imports and its settings

@@ -2,6 +2,7 @@
 
 mod admin;
 mod args;
+mod backup;
 mod builtins;
 mod check;
 mod exit;
@@ -16,6 +17,7 @@ mod run;
 mod serve;
 mod signals;
 mod test;
+mod worker_broker;
 
 use std::process::ExitCode;
 
@@ -50,6 +52,8 @@ async fn execute(Cli { command, admin, .. }: Cli, scrubber: Scrubber) -> Result<
         Command::Run(args) => run::run(args.requests()?, &args.options, scrubber).await,
         Command::Check(args) => check::check(args.requests()?, &args.options, scrubber).await,
         Command::Serve(args) => serve::serve(*args, scrubber).await,
+        Command::Export(args) => backup::export(*args, scrubber).await,
+        Command::Import(args) => backup::import(*args, scrubber).await,
         Command::Test(args) => test::test(args, scrubber).await,
         Command::Inspect { connector, json } => inspect::inspect(&connector, json).await,
         Command::Push(args) => registry::push(&args).await,

@@ -32,11 +32,15 @@ pub async fn run(
     let hangups = Hangups::catch()?;
     let operator = options.operator(scrubber)?;
     let (shutdown, audit) = (Shutdown::default(), operator.audit.clone());
+    let providers = operator.policy.providers.clone();
     // On a terminal it means that the terminal has gone, and the run must not linger unseen.
     let drain = io::stderr().is_terminal().then(|| shutdown.drain.clone());
     tokio::spawn(hangups.for_each(move || match &drain {
         Some(drain) => drain.cancel(),
-        None => audit.reopen(),
+        None => {
+            audit.reopen();
+            providers.look_now();
+        }
     }));
     let outcome = async {
         let (connectors, broker) = prepare(requests, options, &operator).await?;
@@ -88,7 +92,7 @@ async fn run_all(
         let listener = listener.with_context(|| format!("cannot serve metrics on port {port}"))?;
         let address = listener.local_addr().map_err(Failure::running)?;
         tracing::info!("serving metrics at http://{address}/metrics");
-        background.spawn(metrics_server::serve(listener, exporter.clone(), log::printable));
+        background.spawn(metrics_server::serve(listener, exporter.clone()));
     }
     background.spawn(async move { progress::warn_of_stalls(&exporter).await });
     background.spawn(stop_on_signal(

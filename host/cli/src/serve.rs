@@ -10,7 +10,7 @@ use anyhow::Context;
 use bytesize::ByteSize;
 use clap::{Args, ValueHint};
 use humantime::parse_duration;
-use penstock_launch::broker::{BrokerOptions, credential_files};
+use penstock_launch::broker::credential_files;
 use penstock_launch::{
     Operator, OperatorOptions, cache_dir, credential_paths, positive_duration as positive,
 };
@@ -24,6 +24,7 @@ use crate::builtins::BUILTINS;
 use crate::exit::Failure;
 use crate::flags::BrokerFlags;
 use crate::signals::{Hangups, StopSignals};
+use crate::worker_broker;
 
 const POLICY: &str = "The policy of the tenant `public`";
 
@@ -120,7 +121,7 @@ async fn parts(args: ServeArgs, scrubber: Scrubber, reload: Arc<Notify>) -> anyh
     made.with_context(|| format!("cannot make {}", args.state_dir.display()))?;
 
     let audit_log = args.audit_log.unwrap_or_else(|| args.state_dir.join("audit.jsonl"));
-    let broker_options = broker_options(args.pulsar.into(), &settings);
+    let broker_options = worker_broker::options(args.pulsar.into(), &settings);
     let options = OperatorOptions {
         // The worker's settings decide these four.
         grants: Grants::default(),
@@ -161,6 +162,7 @@ fn apply_flags(args: &ServeArgs, settings: &mut Settings) -> anyhow::Result<()> 
     settings.worker_port = args.port.or(settings.worker_port);
     settings.worker_id = args.worker_id.clone().or(settings.worker_id.take());
     settings.allow_unauthenticated_access |= args.allow_unauthenticated_access;
+    worker_broker::apply_flags(&args.pulsar, settings);
 
     let public = settings.tenants.entry("public".into()).or_default();
     public.allow.net.extend(args.allow_net.iter().cloned());
@@ -175,26 +177,6 @@ fn apply_flags(args: &ServeArgs, settings: &mut Settings) -> anyhow::Result<()> 
     public.max_memory.0 = args.memory.map_or(public.max_memory.0, |size| size.as_u64());
     public.max_instances = args.max_instances.unwrap_or(public.max_instances);
     Ok(())
-}
-
-/// The file serves where the flags are absent.
-fn broker_options(mut flags: BrokerOptions, settings: &Settings) -> BrokerOptions {
-    flags.broker = flags.broker.or(settings.pulsar_service_url.clone());
-    if !flags.names_a_broker() {
-        return flags;
-    }
-    flags.use_tls = flags.use_tls.or(settings.use_tls.then_some(true));
-    flags.hostname_verification_enabled = (flags.hostname_verification_enabled)
-        .or(settings.tls_enable_hostname_verification.filter(|is_on| *is_on));
-    let sends_login = settings.broker_client_authentication_enabled != Some(false);
-    if flags.client_auth_plugin.is_none() && sends_login {
-        flags.client_auth_plugin = settings.broker_client_authentication_plugin.clone();
-        flags.client_auth_params =
-            flags.client_auth_params.or(settings.broker_client_authentication_parameters.clone());
-    }
-    flags.tls_trust_cert_path =
-        flags.tls_trust_cert_path.or(settings.broker_client_trust_certs_file_path.clone());
-    flags
 }
 
 /// The first signal starts a drain. It returns at the second.

@@ -11,6 +11,7 @@ use crate::auth::Authentication;
 use crate::error::Error;
 use crate::key_hash::KeyHash;
 use crate::net::{Dialer, Pool};
+use crate::quota::web_service_url;
 use crate::service_url::ServiceUrl;
 
 /// Which cluster, and how to reach it.
@@ -18,6 +19,8 @@ use crate::service_url::ServiceUrl;
 pub struct ClientOptions {
     /// Any of its brokers, or its proxy.
     pub url: ServiceUrl,
+    /// The cluster's web service, which is asked only about backlog quotas.
+    pub web_service: Option<String>,
     /// Used where the URL asks for TLS.
     pub tls: TlsSettings,
     /// Presented on every connection.
@@ -31,6 +34,8 @@ pub struct ClientOptions {
 /// One cluster, under one login. Producers and consumers share it through an `Arc`.
 pub struct Client {
     pub(crate) url: ServiceUrl,
+    pub(crate) web_service: Option<url::Url>,
+    pub(crate) tls: TlsSettings,
     pub(crate) key_hash: KeyHash,
     pub(crate) discovery_interval: Duration,
     pub(crate) dialer: Dialer,
@@ -45,13 +50,18 @@ pub struct Client {
 impl Client {
     /// Checks the options. The first connection is made when it is needed.
     pub fn new(options: ClientOptions) -> Result<Self, Error> {
-        let ClientOptions { url, tls, authentication, key_hash, discovery_interval } = options;
+        let ClientOptions { url, web_service, tls, authentication, key_hash, discovery_interval } =
+            options;
         Ok(Self {
             dialer: Dialer::new(url.uses_tls.then_some(&tls), authentication)?,
             pool: Pool::default(),
             preferred: AtomicUsize::new(fastrand::usize(..url.addresses.len())),
             outages: Mutex::default(),
+            web_service: web_service
+                .map(|typed| web_service_url(&typed, url.uses_tls))
+                .transpose()?,
             url,
+            tls,
             key_hash,
             discovery_interval,
         })

@@ -67,7 +67,9 @@ impl Exporter {
 pub fn describe_stall(instance: &ConnectorInstance) -> String {
     let ConnectorInstance { label, stats, .. } = instance;
     let (seconds, pending) = (stats.stuck_for().as_secs(), stats.counts().pending);
-    let cause = stats.trouble().map_or(String::new(), |cause| format!(": {cause}"));
+    let cause = stats.trouble().map_or(String::new(), |cause| {
+        format!(": {}", instance.prepared.secrets.scrubber().scrub(&cause))
+    });
     format!(
         "{label}: stalled, with {pending} records pending and no progress for {seconds}s{cause}"
     )
@@ -103,7 +105,13 @@ impl SampleWriter<'_> {
             (ErrorSource::Connector, &format!("{kind}_exception")),
         ] {
             for error in instance.stats.errors_within(MINUTE, source) {
-                self.sample("gauge", name, "", &[label("error", &error)], 1);
+                self.sample(
+                    "gauge",
+                    name,
+                    "",
+                    &[label("error", &instance.prepared.secrets.scrubber().scrub(&error))],
+                    1,
+                );
             }
         }
     }

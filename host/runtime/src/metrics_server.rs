@@ -17,8 +17,7 @@ use crate::metrics::{Exporter, MINUTE, describe_stall};
 const MAX_CONNECTIONS: usize = 32;
 const CONNECTION_TIME: Duration = Duration::from_secs(10);
 
-/// Every answer goes through `scrub`.
-pub async fn serve(listener: TcpListener, exporter: Arc<Exporter>, scrub: fn(&str) -> String) {
+pub async fn serve(listener: TcpListener, exporter: Arc<Exporter>) {
     let mut connections = JoinSet::new();
     let mut minutes = tokio::time::interval_at(tokio::time::Instant::now() + MINUTE, MINUTE);
     loop {
@@ -28,7 +27,7 @@ pub async fn serve(listener: TcpListener, exporter: Arc<Exporter>, scrub: fn(&st
             Ok((stream, _)) = listener.accept(), if connections.len() < MAX_CONNECTIONS => {
                 let exporter = exporter.clone();
                 let service = service_fn(move |request| {
-                    let response = answer(request.uri().path(), &exporter).map(|body| scrub(&body));
+                    let response = answer(request.uri().path(), &exporter);
                     std::future::ready(Ok::<_, Infallible>(response))
                 });
                 let mut http = http1::Builder::new();

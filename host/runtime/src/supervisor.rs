@@ -46,7 +46,7 @@ impl From<BusError> for RunError {
 /// Why a loop stopped using its instance.
 pub enum Interruption {
     Finished,
-    /// A secret in its config changed.
+    /// A secret in its config changed, or one of its TLS files.
     Outdated,
     Fault(Fault),
     Bus(BusError),
@@ -128,7 +128,7 @@ impl Supervisor {
                 fault => Err(RunError::Failed(fault.to_string())),
             }),
             Interruption::Outdated => {
-                tracing::info!("{}: a secret in its config changed; reopening", self.label);
+                tracing::info!("{}: its config or its TLS files changed; reopening", self.label);
                 Ok(true)
             }
             Interruption::Fault(fault) => self.handle_fault(fault).map(|()| true),

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use penstock_secrets::AuditLog;
+use penstock_secrets::{AuditLog, Providers};
 use tokio::sync::{Notify, watch};
 use tokio::task::block_in_place;
 
@@ -19,6 +19,7 @@ pub struct Reloader {
     pub security: watch::Sender<Arc<Security>>,
     pub settings: watch::Sender<Arc<Settings>>,
     pub audit: AuditLog,
+    pub providers: Providers,
 }
 
 impl Reloader {
@@ -28,6 +29,7 @@ impl Reloader {
             block_in_place(|| {
                 if is_asked {
                     self.audit.reopen();
+                    self.providers.look_now();
                 }
                 if is_asked || self.source.has_changed() {
                     self.reload();

@@ -66,6 +66,7 @@ pub async fn serve(
         security: watch::Sender::new(security.into()),
         settings: current.clone(),
         audit: parts.audit.clone(),
+        providers: parts.policy.providers.clone(),
     };
     let gate = Arc::new(Gate::new(reloader.security.subscribe(), parts.audit.clone()));
     let (routes, started) = watch::channel(None);

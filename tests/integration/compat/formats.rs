@@ -9,6 +9,8 @@ const COVERAGE: &[(&str, &[&str])] = &[
     ("`checkpoints.redb`", &["checkpoints", "worker"]),
     ("`connectors.redb`", &["worker"]),
     ("worker's definitions", &["worker", "cluster"]),
+    ("Snapshots, holds", &["cluster"]),
+    ("`host export`", &["export"]),
     ("Pieces of a component", &["cluster"]),
     ("`penstock-reports`", &["cluster"]),
     ("Dead-letter files", &["dead-letters"]),

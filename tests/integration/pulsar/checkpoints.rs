@@ -3,9 +3,9 @@
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
 
-use super::rig::{Rig, numbers};
+use super::rig::{Rig, merged, numbers};
 
-fn counting_to(count: u64) -> Value {
+pub fn counting_to(count: u64) -> Value {
     json!({"configs": {"numbered": count, "checkpoints": true}})
 }
 
@@ -23,21 +23,23 @@ fn another_machine_resumes_where_this_one_stopped() {
     }
     assert_eq!(values(&rig), numbers(0..30));
 
-    rig.broker.topic(
-        "POST",
-        "resumed-source-0-penstock-state/subscription/penstock-state/skip_all",
-        Value::Null,
-    );
-    rig.source(counting_to(2)).run().exits(0).logs("starts afresh");
-    assert_eq!(values(&rig)[30..], numbers(0..2));
+    // The broker would drop these as repeats, if they came under the first state's name.
+    let once =
+        |count| merged(counting_to(count), json!({"processingGuarantees": "EFFECTIVELY_ONCE"}));
+    for _ in 0..2 {
+        rig.broker.topic("DELETE", "resumed-source-0-penstock-state", Value::Null);
+        rig.source(once(2)).run().exits(0);
+    }
+    assert_eq!(values(&rig)[30..], [numbers(0..2), numbers(0..2)].concat());
 }
 
 #[test]
 fn a_connector_that_stores_nothing_makes_no_topic() {
     let rig = Rig::new("stateless");
-    rig.source(json!({"configs": {"numbered": 1}})).run().exits(0);
+    rig.produce(json!({"messages": [{"value": "one"}]}));
+    rig.drain(rig.sink(json!({})).spawn());
     let topics = rig.broker.admin("GET", "persistent/public/default", Value::Null).to_string();
-    assert!(topics.contains("/stateless\"") && !topics.contains("stateless-source"), "{topics}");
+    assert!(topics.contains("/stateless\"") && !topics.contains("stateless-sink"), "{topics}");
 }
 
 #[test]
@@ -58,7 +60,10 @@ fn the_state_topic_lets_go_of_old_checkpoints() {
     let configs = json!({"numbered": 1_000_000, "checkpoints": true, "perRead": 1, "pauseMs": 1});
     let mut source = rig.source(json!({"configs": configs})).spawn();
     source.wait_until("most of many checkpoints are released", |_| {
-        let backlog = rig.broker.backlog(state, "penstock-state").unwrap_or_default();
+        let backlogs =
+            ["penstock-state", "__compaction"].map(|name| rig.broker.backlog(state, name));
+        let backlog =
+            backlogs.map(|entries| entries.unwrap_or(u64::MAX / 2)).into_iter().max().unwrap();
         rig.broker.stats(state)["msgInCounter"].as_u64() > Some(backlog + 350)
     });
     source.stop(Signal::TERM).exits(0);

@@ -15,7 +15,7 @@ pub fn set_up(name: &'static str, more: Value) -> Rig {
     set_up_on(Rig::new(name), more)
 }
 
-fn set_up_on(rig: Rig, more: Value) -> Rig {
+pub fn set_up_on(rig: Rig, more: Value) -> Rig {
     let name = rig.name;
     rig.broker.admin("PUT", &format!("namespaces/public/{name}"), Value::Null);
     let token = rig.write("broker.token", rig.broker.token("admin", None));
@@ -36,12 +36,12 @@ pub fn serve(rig: &Rig, id: &str) -> Host {
     rig.host(&["serve", "worker.json", "--port", "0", "--worker-id", id, "--state-dir", id])
 }
 
-fn journal_sink(rig: &Rig) -> Value {
+pub fn journal_sink(rig: &Rig) -> Value {
     json!({"archive": guest("journal_sink"), "inputs": [rig.name], "allow": {"write": ["out"]}})
 }
 
 /// The numbers in the journal, less a line that a kill has torn.
-fn journalled(rig: &Rig) -> Vec<u64> {
+pub fn journalled(rig: &Rig) -> Vec<u64> {
     let number =
         |line: &str| serde_json::from_str::<Value>(line).ok()?["value"].as_str()?.parse().ok();
     rig.read("out/journal").lines().filter_map(number).collect()
@@ -108,10 +108,7 @@ fn the_instances_of_a_killed_worker_run_elsewhere_and_nothing_is_lost() {
     let log =
         rig.broker.read(json!({"topic": "persistent://public/three-workers/penstock-connectors"}));
     let log = json!(log).to_string();
-    assert!(
-        log.contains("public/default/shared-out") && !log.contains("typed-as-clear-text"),
-        "{log}"
-    );
+    assert!(log.contains("sealed") && !log.contains("typed-as-clear-text"), "{log}");
 
     // With every worker gone, a new one with nothing but the key has it all.
     drop(workers);
@@ -129,7 +126,7 @@ fn the_instances_of_a_killed_worker_run_elsewhere_and_nothing_is_lost() {
 fn a_worker_that_is_frozen_and_thawed_cannot_overwrite_its_successors_checkpoint() {
     let rig = set_up("frozen-worker", json!({}));
     let source = "sources/public/default/frozen-in";
-    let mut frozen = Worker::start(serve(&rig, "frozen"));
+    let frozen = Worker::start(serve(&rig, "frozen"));
     frozen.create("", source, counter(rig.name, u64::MAX / 2, 1)).is(204);
     frozen.wait_for(source, "has checkpoints", |all| all[0]["numWritten"].as_u64() > Some(20));
     let pid = Pid::from_raw(frozen.process.id().cast_signed()).unwrap();
@@ -154,7 +151,9 @@ fn a_worker_that_is_frozen_and_thawed_cannot_overwrite_its_successors_checkpoint
 
     // It wakes in the middle of its old run, with a checkpoint far behind.
     kill_process(pid, Signal::CONT).unwrap();
-    frozen.process.wait_for_log("another process has taken it over");
+    frozen.wait_for(source, "has let go of its old run", |all| {
+        all[0]["state"] == "finished" || all[0]["workerId"] == "successor"
+    });
     frozen.process.stop(Signal::TERM).exits(0);
     successor
         .update("", source, json!({"configs": merged(rest, json!({"numbered": END + 3}))}))

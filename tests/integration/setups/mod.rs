@@ -7,4 +7,5 @@ pub mod mysql_defaults;
 pub mod pgbouncer;
 mod programs;
 pub mod pulsar_cluster;
+pub mod pulsar_geo;
 mod setup;

@@ -62,10 +62,6 @@ impl Bus for PulsarBus {
         instance: Instance<'_>,
         wants_fields: bool,
     ) -> Result<Box<dyn Subscriber>, BusError> {
-        // Every subscription has been made by now. What has appeared since is read from its start.
-        let mut spec = instance.spec.clone();
-        spec.sink.subscription_position = penstock_spec::SubscriptionPosition::Earliest;
-        let instance = Instance { spec: &spec, ..instance };
         Ok(Box::new(SinkSubscriber::open(self.client.clone(), instance, wants_fields).await?))
     }
 

@@ -4,13 +4,15 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use penstock_pulsar::{
-    Client, Consumer, ConsumerOptions, ConsumerTopics, Received, SubscriptionOptions,
-    SubscriptionType, Unacknowledged, Undecodable,
+    Client, Consumer, ConsumerOptions, ConsumerTopics, InitialPosition, Received,
+    SubscriptionOptions, Unacknowledged, Undecodable,
 };
 use penstock_spec::{Input, Ordering};
+use tokio_util::sync::CancellationToken;
 
+use super::consumer_properties;
 use super::dead_letters::DeadLetters;
-use super::identity::{labels, subscription_of};
+use super::identity::{labels, subscription_of, subscription_type};
 use super::state::is_state_topic;
 use crate::topics::selectors;
 use crate::{BusError, DeadLetter, Delivery, Instance, Origin, Subscriber};
@@ -18,6 +20,7 @@ use crate::{BusError, DeadLetter, Delivery, Instance, Origin, Subscriber};
 pub struct SinkSubscriber {
     consumer: Consumer,
     dead_letters: Arc<DeadLetters>,
+    keeps_order: bool,
 }
 
 impl SinkSubscriber {
@@ -32,8 +35,7 @@ impl SinkSubscriber {
             Arc::new(DeadLetters::new(client.clone(), instance, &subscription.name)?);
         let own = dead_letters.clone();
         let options = ConsumerOptions {
-            subscription,
-            topics: consumer_topics(&sink.inputs)?,
+            topics: consumer_topics(&sink.inputs, &subscription)?,
             // A sink that read its own dead letters would never be done with them.
             excluded_from_patterns: Box::new(move |topic| {
                 own.is_destination(topic) || is_state_topic(topic)
@@ -41,30 +43,38 @@ impl SinkSubscriber {
             decodes_to_json: wants_fields,
             on_mixed_keys: (sink.ordering == Ordering::PerKey).then_some(warn_of_mixed_keys),
         };
-        Ok(Self { consumer: Consumer::subscribe(client, options).await?, dead_letters })
+        let consumer = Consumer::subscribe(client, options).await?;
+        Ok(Self { consumer, dead_letters, keeps_order: sink.ordering != Ordering::Unordered })
     }
 }
 
 fn subscription_options(instance: Instance<'_>) -> SubscriptionOptions {
     SubscriptionOptions {
-        kind: match instance.spec.sink.ordering {
-            Ordering::Unordered => SubscriptionType::Shared,
-            Ordering::PerKey => SubscriptionType::KeyShared,
-            Ordering::Total => SubscriptionType::Failover,
-        },
+        kind: subscription_type(instance.spec),
         consumer_name: Some(format!("{}-{}", instance.spec.id, instance.id)),
         properties: labels("pulsar-sink", instance),
         ..subscription_of(instance.spec)
     }
 }
 
-fn consumer_topics(inputs: &[Input]) -> Result<Vec<ConsumerTopics>, BusError> {
-    let topics = inputs.iter().zip(selectors(inputs)?).map(|(input, selector)| ConsumerTopics {
-        selector,
-        receiver_queue_size: input.receiver_queue_size,
-        properties: input.consumer_properties.clone(),
+fn consumer_topics(
+    inputs: &[Input],
+    subscription: &SubscriptionOptions,
+) -> Result<Vec<ConsumerTopics>, BusError> {
+    let topics = inputs.iter().zip(selectors(inputs)?).map(|(input, selector)| {
+        let mut topics = ConsumerTopics {
+            selector,
+            receiver_queue_size: input.receiver_queue_size,
+            subscription: subscription.clone(),
+            reads_compacted: false,
+            is_replicated: None,
+        };
+        consumer_properties::apply(&input.consumer_properties, &mut topics)?;
+        // `keep_input` has made the subscriptions. What has appeared since is read from its start.
+        topics.subscription.initial_position = InitialPosition::Earliest;
+        Ok(topics)
     });
-    Ok(topics.collect())
+    topics.collect()
 }
 
 fn warn_of_mixed_keys() {
@@ -91,6 +101,10 @@ impl Subscriber for SinkSubscriber {
 
     fn lag(&self) -> Option<u64> {
         self.consumer.lag()
+    }
+
+    fn revoked(&self) -> Option<CancellationToken> {
+        self.keeps_order.then(|| self.consumer.revoked())
     }
 
     async fn close(&mut self) {

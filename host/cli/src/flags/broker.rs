@@ -22,6 +22,10 @@ pub struct BrokerFlags {
     )]
     pub broker: Option<String>,
 
+    /// Pulsar's web service, to check that no backlog quota threatens checkpoints: http://HOST:8080
+    #[arg(long, value_name = "URL")]
+    pub web_service_url: Option<String>,
+
     /// Pulsar's client.conf, for what flags leave out [default: $PULSAR_CLIENT_CONF]
     #[arg(long, value_name = "FILE")]
     pub client_conf: Option<PathBuf>,
@@ -89,7 +93,7 @@ pub struct BrokerFlags {
 
     /// Keep checkpoints, and a worker's definitions, in this namespace, apart from the data's policies
     #[arg(long, value_name = "TENANT/NAMESPACE", value_parser = namespace)]
-    state_namespace: Option<String>,
+    pub state_namespace: Option<String>,
 
     /// A local run has a broker whether or not it names one.
     #[arg(skip)]
@@ -119,6 +123,7 @@ impl From<BrokerFlags> for BrokerOptions {
     fn from(flags: BrokerFlags) -> Self {
         Self {
             broker: flags.broker,
+            web_service_url: flags.web_service_url,
             client_conf: flags.client_conf,
             client_auth_plugin: flags.client_auth_plugin,
             client_auth_params: flags.client_auth_params,

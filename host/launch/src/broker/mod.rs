@@ -70,6 +70,7 @@ pub(crate) async fn bus(
     }
     let options = ClientOptions {
         url,
+        web_service: flags.web_service_url,
         tls,
         authentication,
         key_hash: flags.key_hash.unwrap_or(KeyHash::Murmur3),

@@ -9,6 +9,7 @@ use penstock_bus::pulsar::KeyHash;
 #[derive(Clone, Default, PartialEq)]
 pub struct BrokerOptions {
     pub broker: Option<String>,
+    pub web_service_url: Option<String>,
     pub client_conf: Option<PathBuf>,
     pub client_auth_plugin: Option<String>,
     pub client_auth_params: Option<String>,

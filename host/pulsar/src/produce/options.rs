@@ -22,10 +22,14 @@ pub struct ProducerOptions {
     pub lease: Option<Lease>,
     /// Shown in the topic's statistics.
     pub properties: Vec<(String, String)>,
-    /// Made along with the producer, so that the topic keeps what it is sent.
-    pub initial_subscription: Option<String>,
     /// Records whose schema the topic refuses are sent without it.
     pub may_drop_schema: bool,
+    /// The subscription that a topic gets if this producer makes it, so that it keeps what it is
+    /// sent. If that is refused, nothing is sent. One that somebody else made gets a spare one, if it can.
+    pub keeping_subscription: Option<String>,
+    /// Records for a partition that is gone go to those that its topic has now. A `Producer` sets
+    /// this itself.
+    pub reroutes: bool,
 }
 
 /// An entry holds the records that are ready when it is sent. None waits for a timer.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use magnetar_proto::pb;
 
+use super::keeper::Keeper;
 use super::options::ProducerOptions;
 use crate::client::Client;
 use crate::fault::{Fault, FaultKind};
@@ -19,13 +20,16 @@ pub struct Registration {
     pub partition: String,
     pub name: String,
     options: Arc<ProducerOptions>,
+    keeper: Option<Keeper>,
     attempts: u64,
     versions: VecDeque<(Arc<pb::Schema>, Option<Bytes>)>,
 }
 
 impl Registration {
     pub fn new(partition: String, name: String, options: Arc<ProducerOptions>) -> Self {
-        Self { partition, name, options, attempts: 0, versions: VecDeque::new() }
+        let keeper = options.keeping_subscription.clone();
+        let keeper = keeper.map(|subscription| Keeper::new(partition.clone(), subscription));
+        Self { partition, name, options, keeper, attempts: 0, versions: VecDeque::new() }
     }
 
     /// Also gives the last sequence that the broker has under this name. `schema` is that of the
@@ -38,22 +42,33 @@ impl Registration {
         // The topic may have been made anew, with other versions.
         self.versions.clear();
         let connection = client.connect_to_owner(&self.partition, &client.pool).await?;
-        let mut outcome =
-            Attachment::producer(connection.clone(), self.command(schema.as_deref())).await;
+        let subscription = match &mut self.keeper {
+            Some(keeper) => keeper.prepare(client, &connection).await?,
+            None => None,
+        };
+        let command = self.command(schema.as_deref(), subscription.clone());
+        let mut outcome = Attachment::producer(connection.clone(), command).await;
         match (&outcome, schema) {
             (Ok((_, success)), Some(schema)) => {
                 self.remember(schema, success.schema_version.clone())
             }
             (Err(fault), Some(_)) if self.can_do_without_schema(fault) => {
-                outcome = Attachment::producer(connection, self.command(None)).await;
+                outcome = Attachment::producer(connection, self.command(None, subscription)).await;
             }
             _ => {}
+        }
+        if let Some(keeper) = &mut self.keeper {
+            keeper.check(client, outcome.as_ref().map(|(_, success)| success)).await?;
         }
         let (attachment, success) = outcome?;
         Ok((attachment, success.last_sequence_id().try_into().ok()))
     }
 
-    fn command(&mut self, schema: Option<&pb::Schema>) -> pb::CommandProducer {
+    fn command(
+        &mut self,
+        schema: Option<&pb::Schema>,
+        initial_subscription_name: Option<String>,
+    ) -> pb::CommandProducer {
         self.attempts += 1;
         pb::CommandProducer {
             topic: self.partition.clone(),
@@ -61,7 +76,7 @@ impl Registration {
             user_provided_producer_name: Some(true),
             epoch: Some(self.attempts - 1),
             metadata: key_values(&self.options.properties),
-            initial_subscription_name: self.options.initial_subscription.clone(),
+            initial_subscription_name,
             schema: schema.cloned(),
             ..Default::default()
         }

@@ -15,7 +15,7 @@ use crate::wire::frame::command;
 
 /// A broker removes a reader's cursor by name, after it has answered. That must be over before a
 /// subscription of the name is made.
-const READER_CLEAN_UP: Duration = Duration::from_millis(250);
+pub(crate) const READER_CLEAN_UP: Duration = Duration::from_millis(250);
 
 /// A consumer on one partition that takes no messages. It lasts until it is dropped or its broker
 /// lets go of it, and does not reconnect.

@@ -3,5 +3,6 @@
 mod handle;
 mod options;
 
+pub(crate) use handle::READER_CLEAN_UP;
 pub use handle::{SubscriptionHandle, SubscriptionProbe};
 pub use options::{InitialPosition, SubscriptionOptions, SubscriptionType};

@@ -13,6 +13,7 @@ use penstock_spec::{ConnectorSpec, Input, Kind, Pattern, full_topic_name};
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
+use super::subscriptions::check_name;
 use crate::access::Caller;
 use crate::refusal::Refusal;
 use crate::settings::{Permission, Settings};
@@ -48,6 +49,7 @@ impl TopicRights {
                 )));
             }
             check_inputs(inputs)?;
+            check_name(spec, &self.submitter, &self.settings.borrow()).map_err(Refusal::invalid)?;
             self.require_of_inputs(Permission::Consume, spec).map_err(Refusal::denied)?;
             if spec.sink.max_retries.is_some() {
                 self.may_dead_letter(spec).map_err(Refusal::denied)?;

@@ -51,7 +51,8 @@ pub struct Settings {
     pub(crate) web_service_trust_x_forwarded_for: bool,
 
     pub pulsar_service_url: Option<String>,
-    pub(crate) pulsar_functions_namespace: String,
+    pub pulsar_web_service_url: Option<String>,
+    pub pulsar_functions_namespace: String,
     pub(crate) pulsar_functions_cluster: String,
     pub use_tls: bool,
     /// `false`, which Pulsar's stock file has, does not turn the check off.
@@ -117,6 +118,7 @@ impl Default for Settings {
             tls_ciphers: Vec::new(),
             web_service_trust_x_forwarded_for: false,
             pulsar_service_url: None,
+            pulsar_web_service_url: None,
             pulsar_functions_namespace: "public/functions".into(),
             pulsar_functions_cluster: "local".into(),
             use_tls: false,

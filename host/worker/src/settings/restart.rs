@@ -26,6 +26,7 @@ impl Settings {
             worker_port "workerPort",
             worker_port_tls "workerPortTls",
             pulsar_service_url "pulsarServiceUrl",
+            pulsar_web_service_url "pulsarWebServiceUrl",
             pulsar_functions_namespace "pulsarFunctionsNamespace",
             use_tls "useTls",
             tls_enable_hostname_verification "tlsEnableHostnameVerification",

@@ -46,7 +46,7 @@ fn record_state_topics(sample: &Sample) {
     checkpoints::write_first_input(sample, &rig);
     run_sources(sample, &rig);
     checkpoints::add_input(sample, &rig);
-    let mut names = topics::list(rig.broker, "public/default");
+    let mut names = rig.broker.topics("public/default");
     names.retain(|name| name.contains(&sample.unique("")) && name.ends_with("-penstock-state"));
     topics::save(sample, rig.broker, &names);
     sample.save(&rig, &checkpoints::SPECS);
@@ -90,7 +90,7 @@ fn record_cluster(sample: &Sample) {
     sample.write_json(REPORT, &json!({"message": reports().pop(), "statuses": statuses}));
 
     drop(released);
-    let mut names = topics::list(rig.broker, &namespace);
+    let mut names = rig.broker.topics(&namespace);
     let is_transient = |name: &str| name.ends_with("-reports") || name.ends_with("-placement");
     names.retain(|name| name.contains("penstock-") && !is_transient(name));
     topics::save(sample, rig.broker, &names);

@@ -15,13 +15,6 @@ const FILE: &str = "topics.json";
 /// component that file is then the component itself, which another sample has too.
 const HEAD: usize = 5;
 
-/// Those of the namespace.
-pub fn list(broker: &Broker, namespace: &str) -> Vec<String> {
-    let names = broker.admin("GET", &format!("persistent/{namespace}"), Value::Null);
-    let names = names.as_array().unwrap().iter().filter_map(Value::as_str);
-    names.map(|name| name.trim_start_matches("persistent://").into()).collect()
-}
-
 /// Each message's payload, key, properties and compression. A long payload is left out.
 pub fn messages(broker: &Broker, topic: &str) -> Vec<Value> {
     let fields = ["key", "properties", "compression", "value"];

@@ -3,6 +3,7 @@
 pub mod checkpoints;
 mod component;
 mod dead_letters;
+mod export;
 mod journal;
 pub mod worker;
 

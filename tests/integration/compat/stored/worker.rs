@@ -41,7 +41,7 @@ fn check(sample: &Sample) {
     assert!(log.starts_with(&audited) && json_lines(&log).len() > audited.lines().count(), "{log}");
 }
 
-fn start(sample: &Sample, scene: &Scene) -> Worker {
+pub fn start(sample: &Sample, scene: &Scene) -> Worker {
     scene.write("out/.keep", "");
     let flags = ["--state-dir", "state", "--allow-write", "out", "--max-instances", "100"];
     Worker::start(sample.host(scene, &["serve", "--port", "0", "--worker-id", "a"]).args(&flags))

@@ -24,6 +24,7 @@ pub struct Broker {
     dir: PathBuf,
     port: u16,
     admin_token: String,
+    more_settings: &'static str,
     /// It ends when this process does, and the pipe to it closes.
     process: Mutex<Option<Child>>,
 }
@@ -37,6 +38,10 @@ pub fn shared() -> &'static Broker {
 impl Broker {
     /// Its data and its log stay under the target directory until the next run.
     pub fn start(name: &str) -> Self {
+        Self::start_with(name, "")
+    }
+
+    pub fn start_with(name: &str, more_settings: &'static str) -> Self {
         let dir = PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join("pulsar").join(name);
         let _ = fs::remove_dir_all(&dir);
         fs::create_dir_all(&dir).unwrap();
@@ -53,8 +58,14 @@ impl Broker {
             fs::write(dir.join(file), content).unwrap();
         }
         let admin_token = token("admin", None);
-        let broker =
-            Self { authority, dir, port: free_ports(3), admin_token, process: Mutex::default() };
+        let broker = Self {
+            authority,
+            dir,
+            port: free_ports(3),
+            admin_token,
+            more_settings,
+            process: Mutex::default(),
+        };
         broker.resume();
         broker.admin("PUT", "namespaces/public/private", Value::Null);
         for (namespace, role) in [("default", "anonymous"), ("private", "member")] {
@@ -89,8 +100,9 @@ impl Broker {
              brokerClientAuthenticationPlugin=org.apache.pulsar.client.impl.auth.AuthenticationToken
              brokerClientAuthenticationParameters=token:{}
              acknowledgmentAtBatchIndexLevelEnabled=true
-             brokerDeleteInactiveTopicsEnabled=false",
-            self.admin_token
+             brokerDeleteInactiveTopicsEnabled=false
+             {}",
+            self.admin_token, self.more_settings
         );
         let path = self.dir.join("broker.log");
         let log = File::options().create(true).append(true).open(&path).unwrap();
@@ -115,6 +127,41 @@ impl Broker {
 
     pub fn url(&self) -> String {
         format!("pulsar://127.0.0.1:{}", self.port)
+    }
+
+    pub fn web_url(&self) -> String {
+        format!("http://127.0.0.1:{}", self.port + 1)
+    }
+
+    /// Drops all that no subscription holds. `topic` is `tenant/namespace/topic`.
+    pub fn trim(&self, topic: &str) {
+        // The ledger in use is never dropped, and a topic that is loaded again starts another.
+        self.admin("PUT", &format!("persistent/{topic}/unload"), Value::Null);
+        self.admin("GET", &format!("persistent/{topic}/stats"), Value::Null);
+        self.admin("POST", &format!("persistent/{topic}/trim"), Value::Null);
+    }
+
+    /// Does what a backlog quota that evicts does to a topic, at once.
+    pub fn evict(&self, topic: &str) {
+        let stats = self.admin("GET", &format!("persistent/{topic}/stats"), Value::Null);
+        for name in stats["subscriptions"].as_object().unwrap().keys() {
+            self.admin(
+                "POST",
+                &format!("persistent/{topic}/subscription/{name}/skip_all"),
+                Value::Null,
+            );
+        }
+        self.trim(topic);
+    }
+
+    /// The topics of a namespace, as `tenant/namespace/topic`, apart from Pulsar's own.
+    pub fn topics(&self, namespace: &str) -> Vec<String> {
+        let names = self.admin("GET", &format!("persistent/{namespace}"), Value::Null);
+        let names = names.as_array().unwrap().iter().filter_map(Value::as_str);
+        names
+            .filter(|name| !name.contains("/__"))
+            .map(|name| name.trim_start_matches("persistent://").into())
+            .collect()
     }
 
     /// Its certificate is for `127.0.0.1` alone.
@@ -153,6 +200,14 @@ impl Broker {
     #[track_caller]
     pub fn admin(&self, method: &str, path: &str, body: Value) -> Value {
         self.request(method, path, &body).unwrap()
+    }
+
+    /// Makes a namespace of the tenant `public`, which a client that does not log in may use.
+    #[track_caller]
+    pub fn namespace(&self, name: &str, policies: Value) {
+        let path = format!("namespaces/public/{name}");
+        self.admin("PUT", &path, policies);
+        self.admin("POST", &format!("{path}/permissions/anonymous"), json!(["produce", "consume"]));
     }
 
     /// An admin request about a topic of `public/default`.

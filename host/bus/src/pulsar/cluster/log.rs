@@ -25,8 +25,10 @@ impl Cluster {
     pub async fn log(&self, name: &str) -> Result<Log, BusError> {
         let partition = self.partition(name).await?;
         let topic = KeptTopic { client: self.client.clone(), partition, keeper: KEEPER };
-        let attempt =
-            || async { topic.retain(IfMissing::Create).await.map_err(|it| self.advise(it)) };
+        let attempt = || async {
+            let positions = topic.retain(IfMissing::Create).await.map_err(|it| self.advise(it))?;
+            topic.secure_from_quotas().await.map(|()| positions)
+        };
         let positions = self.client.retrying(format!("keep {}", topic.partition), attempt).await?;
         topic.warn_if_exposed(positions);
         let (writer, probe) = Default::default();

@@ -119,6 +119,7 @@ impl StateLog {
         accept: impl Fn(&Snapshot) -> Result<(), String>,
     ) -> Result<Self, BusError> {
         let attempt = || async {
+            topic.secure_from_quotas().await?;
             match Self::look(&topic, process).await? {
                 Ok(found) => accept(&found).map_err(|cause| Fault::new(FaultKind::Fatal, cause))?,
                 Err(mut writer) => {

@@ -1,0 +1,202 @@
+//! The workers' log and checkpoints: compaction, loss, least rights, and the first release's workers.
+
+use rustix::process::Signal;
+use serde_json::{Value, json};
+
+use crate::pulsar::rig::{Rig, numbers};
+use crate::serve::cluster::{journal_sink, journalled, serve, set_up};
+use crate::serve::rig::{Worker, counter, merged};
+use crate::support::wait_until;
+
+const SOURCE: &str = "sources/public/default/in";
+
+fn log_topic(rig: &Rig) -> String {
+    format!("public/{}/penstock-connectors", rig.name)
+}
+
+fn count_to(worker: &Worker, count: u64) {
+    worker.update("", SOURCE, json!({"configs": counter("", count, 0)["configs"]})).is(204);
+}
+
+fn counted_to_five(rig: &Rig) -> Worker {
+    rig.broker.topic("PUT", &format!("{}/subscription/kept", rig.name), Value::Null);
+    let worker = Worker::start(serve(rig, "first"));
+    worker.create("", SOURCE, counter(rig.name, 5, 0)).is(204);
+    worker.wait_for_state(SOURCE, "finished");
+    worker
+}
+
+fn values(rig: &Rig) -> Vec<Value> {
+    rig.broker.read(json!({"topic": rig.name, "brief": true}))
+}
+
+#[test]
+fn the_log_does_not_grow_with_its_history() {
+    let rig = set_up("compacted-log", json!({}));
+    let workers = [counted_to_five(&rig), Worker::start(serve(&rig, "second"))];
+    let passing = json!({"archive": "builtin://data-generator", "topicName": "unread", "configs": {"count": 0, "value": "x".repeat(4000)}});
+    for round in 0..40 {
+        let path = format!("sources/public/default/passing-{round}");
+        workers[round % 2].create("", &path, passing.clone()).is(204);
+        workers[1 - round % 2].call("", "DELETE", &path).is(204);
+    }
+    wait_until("the backlog is small", || {
+        let stats =
+            rig.broker.admin("GET", &format!("persistent/{}/stats", log_topic(&rig)), Value::Null);
+        stats["bytesInCounter"].as_u64() > Some(400_000)
+            && stats["backlogSize"].as_u64() < Some(100_000)
+    });
+    rig.broker.trim(&log_topic(&rig));
+    count_to(&workers[0], 6);
+    workers[1].wait_for_state(SOURCE, "finished");
+    for worker in workers {
+        worker.process.stop(Signal::TERM).exits(0);
+    }
+
+    // As a message TTL would.
+    let keeper = format!("persistent/{}/subscription/penstock-keeper/skip_all", log_topic(&rig));
+    rig.broker.admin("POST", &keeper, Value::Null);
+    rig.broker.trim(&log_topic(&rig));
+    let heir = Worker::start(serve(&rig, "heir"));
+    assert_eq!(heir.call("", "GET", "sources/public/default").json(), json!(["in"]));
+    heir.create("", "sources/public/default/passing-0", passing).is(204);
+    count_to(&heir, 8);
+    heir.wait_for_state(SOURCE, "finished");
+    assert_eq!(values(&rig), numbers(0..8));
+}
+
+#[test]
+fn definitions_that_are_gone_stop_the_worker() {
+    let rig = set_up("lost-log", json!({}));
+    counted_to_five(&rig).process.stop(Signal::TERM).exits(0);
+    let delete = |topic: &str| {
+        rig.broker.admin("DELETE", &format!("persistent/{topic}?force=true"), Value::Null)
+    };
+    rig.broker.evict(&log_topic(&rig));
+    serve(&rig, "another")
+        .run()
+        .exits(2)
+        .logs("are gone")
+        .logs("backlog quota")
+        .logs("host import");
+    delete(&log_topic(&rig));
+    serve(&rig, "another").run().exits(2).logs("are gone");
+    for topic in rig.broker.topics("public/lost-log") {
+        delete(&topic);
+    }
+    serve(&rig, "first").run().exits(2).logs("this worker has had connectors on a broker");
+    let new = Worker::start(serve(&rig, "another"));
+    assert_eq!(new.call("", "GET", "sources/public/default").json(), json!([]));
+}
+
+#[test]
+fn checkpoints_or_a_component_that_are_gone_stop_their_connector() {
+    let rig = set_up("lost-state", json!({}));
+    counted_to_five(&rig).process.stop(Signal::TERM).exits(0);
+    let topic = |part| {
+        rig.broker.topics("public/lost-state").into_iter().find(|it| it.contains(part)).unwrap()
+    };
+    let says = |worker: &Worker, cause: &str| {
+        worker.wait_for(SOURCE, cause, |all| all[0]["error"].as_str().unwrap().contains(cause));
+    };
+    rig.broker.evict(&topic("-component-"));
+    rig.broker.admin("DELETE", &format!("persistent/{}", topic("-penstock-state")), Value::Null);
+    let worker = Worker::start(serve(&rig, "first"));
+    says(&worker, "upload it again");
+    worker.update("", SOURCE, counter(rig.name, 8, 0)).is(204);
+    worker.process.stop(Signal::TERM).exits(0);
+    says(&Worker::start(serve(&rig, "first")), "has been deleted");
+    assert_eq!(values(&rig), numbers(0..5));
+}
+
+#[test]
+fn a_connector_that_is_created_again_is_not_taken_for_a_repeat() {
+    let rig = set_up("once-again", json!({}));
+    let worker = counted_to_five(&rig);
+    for _ in 0..2 {
+        worker.call("", "DELETE", SOURCE).is(204);
+        let once = json!({"processingGuarantees": "EFFECTIVELY_ONCE"});
+        worker.create("", SOURCE, merged(counter(rig.name, 5, 0), once)).is(204);
+        worker.wait_for_state(SOURCE, "finished");
+    }
+    assert_eq!(values(&rig), [numbers(0..5), numbers(0..5), numbers(0..5)].concat());
+}
+
+#[test]
+fn a_role_with_only_produce_and_consume_works_under_subscription_prefixes() {
+    let rig = set_up("prefixed-workers", json!({}));
+    rig.write("broker.token", rig.broker.token("plain", None));
+    for namespace in ["default", rig.name] {
+        let path = format!("namespaces/public/{namespace}/permissions/plain");
+        rig.broker.admin("POST", &path, json!(["produce", "consume"]));
+    }
+    rig.broker.admin(
+        "POST",
+        "namespaces/public/prefixed-workers/subscriptionAuthMode",
+        json!("Prefix"),
+    );
+    let first = Worker::start(serve(&rig, "first"));
+    first.create("", "sinks/public/default/prefixed", journal_sink(&rig)).is(204);
+    first.create("", SOURCE, counter(rig.name, 5, 0)).is(204);
+    wait_until("the records are written", || journalled(&rig).len() == 5);
+    first.wait_for_state(SOURCE, "finished");
+    let second = Worker::start(serve(&rig, "second"));
+    first.process.stop(Signal::TERM).exits(0);
+    count_to(&second, 8);
+    wait_until("the rest are written", || journalled(&rig) == Vec::from_iter(0..8));
+    assert!(!second.call("", "DELETE", SOURCE).is(204).head.contains("warning"));
+}
+
+#[test]
+fn nothing_is_migrated_while_a_worker_of_the_first_release_runs() {
+    let rig = set_up("mixed-releases", json!({}));
+    rig.broker.admin(
+        "POST",
+        "namespaces/public/mixed-releases/permissions/anonymous",
+        json!(["produce", "consume"]),
+    );
+    // A new worker's first entry is in the first release's format, and is all that it writes before
+    // it waits. A consumer of a share stands in for the old worker.
+    let share = json!({
+        "inputs": ["public/mixed-releases/penstock-placement"], "sourceSubscriptionName": "share-0",
+        "retainOrdering": true,
+    });
+    let entry = Worker::start(serve(&rig, "writer"));
+    entry.process.stop(Signal::TERM).exits(0);
+    let first = rig.broker.read(json!({"topic": log_topic(&rig)}))[0]["value"].clone();
+    rig.broker.admin("DELETE", &format!("persistent/{}", log_topic(&rig)), Value::Null);
+    rig.broker.admin(
+        "PUT",
+        &format!("persistent/{}/subscription/penstock-keeper", log_topic(&rig)),
+        Value::Null,
+    );
+    rig.broker.produce(
+        json!({"topic": log_topic(&rig), "batches": false, "messages": [{"value": first}]}),
+    );
+    let mut old = rig.sink(share).spawn();
+    old.wait_until("it has joined", |_| {
+        let stats = rig.broker.admin(
+            "GET",
+            "persistent/public/mixed-releases/penstock-placement/stats",
+            Value::Null,
+        );
+        stats["subscriptions"]["share-0"]["activeConsumerName"]
+            .as_str()
+            .is_some_and(|name| name.contains("-sink"))
+    });
+
+    let mut new = serve(&rig, "new").spawn();
+    new.wait_for_log("workers of an older release are running");
+    let versions = || {
+        let messages = rig.broker.read(json!({"topic": log_topic(&rig)}));
+        let version = |message: &Value| {
+            serde_json::from_str::<Value>(message["value"].as_str().unwrap()).unwrap()["version"]
+                .clone()
+        };
+        Vec::from_iter(messages.iter().map(version))
+    };
+    assert_eq!(versions(), [1, 1]);
+    old.stop(Signal::TERM).exits(0);
+    new.wait_for_log("serving at");
+    assert_eq!(versions(), [1, 1, 2, 2]);
+}
