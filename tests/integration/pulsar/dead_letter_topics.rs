@@ -130,7 +130,10 @@ fn a_role_that_may_only_produce_makes_no_topic_that_would_discard_its_letters() 
 fn a_subscription_that_nobody_reads_does_not_use_up_the_quota() {
     let (rig, topic) = (Rig::new("quota-letters"), "public/letters-quota/letters");
     let quota = json!({"destination_storage": {"limitSize": 3000, "policy": "producer_exception"}});
-    rig.broker.namespace("letters-quota", json!({"backlog_quota_map": quota}));
+    rig.broker.namespace(
+        "letters-quota",
+        json!({"backlog_quota_map": quota, "deduplicationEnabled": false}),
+    );
     let admin = |method, rest: &str| {
         rig.broker.admin(method, &format!("persistent/{topic}{rest}"), Value::Null)
     };

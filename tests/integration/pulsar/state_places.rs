@@ -122,7 +122,10 @@ fn subscriptions_take_the_prefix_that_the_namespace_asks_for() {
 #[test]
 fn a_small_quota_by_size_is_kept_to() {
     let quota = json!({"destination_storage": {"limitSize": 4000, "policy": "producer_exception"}});
-    let rig = in_namespace("small-quota", json!({"backlog_quota_map": quota}));
+    let rig = in_namespace(
+        "small-quota",
+        json!({"backlog_quota_map": quota, "deduplicationEnabled": false}),
+    );
     for count in [60, 120, 180] {
         let configs = json!({"numbered": count, "checkpoints": true, "perRead": 1, "pauseMs": 15});
         rig.source(json!({"namespace": rig.name, "configs": configs})).run().exits(0);
@@ -176,11 +179,9 @@ fn they_move_to_a_namespace_for_state_and_are_not_read_from_the_old_place_again(
 #[test]
 fn a_sink_that_cannot_open_yet_misses_nothing() {
     let rig = Rig::new("late-alone");
-    let port = crate::support::free_ports(1);
-    let configs = json!({"redisHosts": format!("127.0.0.1:{port}")});
-    let spec = json!({"archive": "builtin://redis", "configs": configs, "sourceSubscriptionPosition": "Latest"});
-    let mut sink = rig.sink(spec).spawn();
-    sink.wait_for_log("unavailable");
+    rig.write("out/closed", "");
+    let mut sink = rig.sink(json!({"sourceSubscriptionPosition": "Latest"})).spawn();
+    sink.wait_for_log("the target is closed");
     rig.produce(json!({"messages": [{"value": "early"}]}));
     assert_eq!(rig.broker.backlog(rig.name, "sub"), Some(1));
 }

@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 
 use super::java::JAVA;
 use super::merged;
-use crate::support::{Authority, becomes_ready, free_ports, root};
+use crate::support::{Authority, becomes_ready, free_ports, root, wait_until};
 
 const TOKEN_KEY: &str = "a key for the tests, of 32 bytes";
 const PROVIDERS: &str = "org.apache.pulsar.broker.authentication.AuthenticationProvider";
@@ -135,23 +135,33 @@ impl Broker {
 
     /// Drops all that no subscription holds. `topic` is `tenant/namespace/topic`.
     pub fn trim(&self, topic: &str) {
+        let admin = |method, action: &str, body| {
+            self.admin(method, &format!("persistent/{topic}/{action}"), body)
+        };
+        let cursors = || admin("GET", "internalStats", Value::Null)["cursors"].clone();
+        // Deduplication has a cursor of its own, which holds messages for some minutes.
+        if !cursors()["pulsar.dedup"].is_null() {
+            admin("POST", "deduplicationEnabled", false.into());
+            wait_until("deduplication is off", || cursors()["pulsar.dedup"].is_null());
+        }
         // The ledger in use is never dropped, and a topic that is loaded again starts another.
-        self.admin("PUT", &format!("persistent/{topic}/unload"), Value::Null);
-        self.admin("GET", &format!("persistent/{topic}/stats"), Value::Null);
-        self.admin("POST", &format!("persistent/{topic}/trim"), Value::Null);
+        admin("PUT", "unload", Value::Null);
+        cursors();
+        admin("POST", "trim", Value::Null);
     }
 
     /// Does what a backlog quota that evicts does to a topic, at once.
     pub fn evict(&self, topic: &str) {
-        let stats = self.admin("GET", &format!("persistent/{topic}/stats"), Value::Null);
-        for name in stats["subscriptions"].as_object().unwrap().keys() {
-            self.admin(
-                "POST",
-                &format!("persistent/{topic}/subscription/{name}/skip_all"),
-                Value::Null,
-            );
+        let admin = |method, action: &str| {
+            self.admin(method, &format!("persistent/{topic}/{action}"), Value::Null)
+        };
+        for name in admin("GET", "stats")["subscriptions"].as_object().unwrap().keys() {
+            admin("POST", &format!("subscription/{name}/skip_all"));
         }
-        self.trim(topic);
+        wait_until("the topic is empty", || {
+            self.trim(topic);
+            admin("GET", "internalStats")["numberOfEntries"] == 0
+        });
     }
 
     /// The topics of a namespace, as `tenant/namespace/topic`, apart from Pulsar's own.

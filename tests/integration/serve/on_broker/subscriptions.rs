@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use crate::pulsar::rig::Rig;
 use crate::serve::cluster::{journal_sink, journalled, serve, set_up};
 use crate::serve::rig::{ROOT, Worker, file_sink, merged, with_tokens};
-use crate::support::{free_ports, wait_until};
+use crate::support::wait_until;
 
 fn produce(rig: &Rig, topic: &str, value: u64) {
     rig.produce(json!({"topic": topic, "messages": [{"value": value.to_string()}]}));
@@ -89,20 +89,19 @@ fn one_that_is_gone_fails_its_sink_until_that_is_restarted() {
 
 #[test]
 fn a_sink_of_a_pattern_that_cannot_open_yet_misses_nothing() {
-    let (sink, closed) = ("sinks/public/default/late", format!("127.0.0.1:{}", free_ports(1)));
-    let allow = json!({"net": [closed], "write": ["out"]});
-    let rig = set_up("late-pattern", json!({"tenants": {"public": {"allow": allow}}}));
+    let rig = set_up("late-pattern", json!({}));
+    let closed = rig.write("out/closed", "");
     rig.broker.topic("PUT", "late-pattern-old/subscription/kept", Value::Null);
     produce(&rig, "late-pattern-old", 1);
     let worker = Worker::start(serve(&rig, "only"));
-    let spec = json!({"archive": "builtin://redis", "topicsPattern": "late-pattern-.*", "configs": {"redisHosts": closed}});
-    worker.create("", sink, spec).is(204);
+    let spec =
+        merged(journal_sink(&rig), json!({"inputs": [], "topicsPattern": "late-pattern-.*"}));
+    worker.create("", "sinks/public/default/late", spec).is(204);
     rig.broker.topic("PUT", "late-pattern-new/subscription/kept", Value::Null);
     produce(&rig, "late-pattern-old", 2);
     produce(&rig, "late-pattern-new", 3);
 
-    let working = json!({"archive": journal_sink(&rig)["archive"], "configs": {}, "allow": {"write": ["out"]}});
-    worker.update("", sink, working).is(204);
+    std::fs::remove_file(closed).unwrap();
     wait_until("both are written", || journalled(&rig).len() == 2);
     assert_eq!(journalled(&rig).into_iter().sum::<u64>(), 2 + 3);
 }
