@@ -57,6 +57,9 @@ pub async fn manifests(
     let mut destinations = Destinations::default();
     let uses_tls = broker.uses_tls || run.broker.use_tls == Some(true);
     destinations.add_url(&options.broker.replace(';', ","), if uses_tls { 6651 } else { 6650 });
+    if let Some(url) = &run.broker.web_service_url {
+        destinations.add_url(url, if url.starts_with("https:") { 443 } else { 80 });
+    }
     let (schema, component_bytes) = pin_component(&mut spec, loader, &mut destinations).await?;
     let needs = config::prepare(&mut spec, &schema, run.ignore_unknown_fields, &mut destinations)?;
 

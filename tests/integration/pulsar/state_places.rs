@@ -168,7 +168,7 @@ fn they_move_to_a_namespace_for_state_and_are_not_read_from_the_old_place_again(
         ["public/moved/public-moving-moving-source-0-penstock-state"]
     );
 
-    source(&rig, 9).run().exits(1).logs("were moved to persistent://public/moved/");
+    source(&rig, 9).run().exits(1).logs("they are in persistent://public/moved/");
     apart(9, "public/default").run().exits(1).logs("were moved to persistent://public/moved/");
     rig.broker.evict(&state_topic(&rig));
     apart(8, "public/moved").run().exits(0);
@@ -177,11 +177,26 @@ fn they_move_to_a_namespace_for_state_and_are_not_read_from_the_old_place_again(
 }
 
 #[test]
+fn a_role_that_can_no_longer_reach_them_does_not_start_afresh_beside_its_topic() {
+    let rig = in_namespace("barred", json!({}));
+    let permission = "namespaces/public/barred/permissions/anonymous";
+    source(&rig, 3).run().exits(0);
+    rig.broker.admin("DELETE", permission, Value::Null);
+    source(&rig, 5).run().exits(1).logs("they are in persistent://public/barred/");
+
+    rig.broker.admin("POST", permission, json!(["produce", "consume"]));
+    admin(&rig, "DELETE", "", Value::Null);
+    source(&rig, 2).run().exits(0);
+    assert_eq!(values(&rig), [numbers(0..3), numbers(0..2)].concat());
+}
+
+#[test]
 fn a_sink_that_cannot_open_yet_misses_nothing() {
     let rig = Rig::new("late-alone");
     rig.write("out/closed", "");
     let mut sink = rig.sink(json!({"sourceSubscriptionPosition": "Latest"})).spawn();
     sink.wait_for_log("the target is closed");
+    assert!(sink.log().contains("made the subscription `sub` at the end"), "{}", sink.log());
     rig.produce(json!({"messages": [{"value": "early"}]}));
     assert_eq!(rig.broker.backlog(rig.name, "sub"), Some(1));
 }

@@ -53,7 +53,7 @@ impl Bus for PulsarBus {
         match self.on_worker {
             // They were made with the connector, so one that is missing has been lost.
             Some(_) => subscriptions.check().await,
-            None => subscriptions.make().await,
+            None => subscriptions.make_and_tell().await,
         }
     }
 

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use penstock_pulsar::{
-    Client, Fault, FaultKind, IfMissing, SubscriptionHandle, SubscriptionOptions, SubscriptionType,
-    TopicSelector, split_partition_name,
+    Client, Fault, FaultKind, IfMissing, InitialPosition, SubscriptionHandle, SubscriptionOptions,
+    SubscriptionType, TopicSelector, split_partition_name,
 };
 use penstock_spec::ConnectorSpec;
 
@@ -44,6 +44,21 @@ impl<'a> Subscriptions<'a> {
                 Ok(())
             };
             self.client.retrying(format!("consume from {input}"), attempt).await?;
+        }
+        Ok(())
+    }
+
+    /// With no record of earlier runs, only the operator knows whether a new one replaces a lost one.
+    pub async fn make_and_tell(&self) -> Result<(), BusError> {
+        let skips = self.options.initial_position == InitialPosition::Latest;
+        let found = if skips { self.find().await? } else { Vec::new() };
+        self.make().await?;
+        for (topic, _) in found.into_iter().filter(|(_, exists)| !exists) {
+            tracing::info!(
+                "made the subscription `{}` at the end of {topic}. If the sink has run before, its \
+                 subscription was deleted or has expired, and the records since then are passed over",
+                self.options.name
+            );
         }
         Ok(())
     }

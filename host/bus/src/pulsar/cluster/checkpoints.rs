@@ -4,7 +4,7 @@ use penstock_pulsar::{IfMissing, partition_name};
 
 use super::member::Cluster;
 use crate::pulsar::kept::KeptTopic;
-use crate::pulsar::state::{KEEPER, StateLog, state_topic};
+use crate::pulsar::state::{KEEPER, StateLog, peek, state_topic};
 use crate::pulsar::subscriptions::unless_absent;
 use crate::{BusError, State};
 
@@ -18,7 +18,7 @@ impl Cluster {
         let Some(topic) = self.state_topic(uid, instance, IfMissing::Fail).await? else {
             return Ok(None);
         };
-        Ok(StateLog::peek(&topic, &self.member)
+        Ok(peek(&topic, &self.member)
             .await?
             .map(|it| (it.header.lineage.unwrap_or_default(), it.state)))
     }

@@ -102,7 +102,7 @@ impl Log {
     }
 
     /// See [`KeptTopic::retain_from_now`].
-    pub async fn retain_from_now(&self) -> Result<bool, BusError> {
+    pub async fn retain_from_now(&self) -> Result<Option<EntryId>, BusError> {
         self.topic.retain_from_now().await.map_err(|fault| BusError::Failed(fault.message))
     }
 

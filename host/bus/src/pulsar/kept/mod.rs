@@ -10,7 +10,7 @@ mod retention;
 use std::sync::Arc;
 use std::time::Duration;
 
-use penstock_pulsar::{Access, Client, Fault, Writer};
+use penstock_pulsar::{Access, Client, Fault, Writer, split_partition_name};
 
 pub use reading::{Contents, Stored};
 
@@ -28,6 +28,11 @@ pub struct KeptTopic {
 }
 
 impl KeptTopic {
+    /// The name that admin commands take.
+    pub fn topic(&self) -> &str {
+        split_partition_name(&self.partition).0
+    }
+
     pub async fn writer(&self, owner: &str, access: Access) -> Result<Writer, Fault> {
         let opened = Writer::open(&self.client, &self.partition, owner, access).await;
         opened.map_err(|fault| if fault.is_over_quota() { self.over_quota(&fault) } else { fault })

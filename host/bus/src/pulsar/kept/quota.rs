@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use penstock_pulsar::{BacklogQuotas, Fault, FaultKind, split_partition_name};
+use penstock_pulsar::{BacklogQuotas, Fault, FaultKind};
 
 use super::KeptTopic;
 
@@ -76,7 +76,7 @@ impl KeptTopic {
              --limitTime -1 --policy producer_exception {}` (for one by size, `--type \
              destination_storage --limit -1`), or keep state in a namespace that has none, with \
              --state-namespace",
-            split_partition_name(&self.partition).0
+            self.topic()
         )
     }
 }

@@ -41,7 +41,7 @@ impl KeptTopic {
     /// Warns where [`Self::retain`] could not do all of its job.
     pub fn warn_if_exposed(&self, positions: Positions) {
         if positions.compaction.is_none() {
-            let topic = penstock_pulsar::split_partition_name(&self.partition).0;
+            let topic = self.topic();
             tracing::warn!(
                 "under the subscription mode Prefix, a message TTL would expire what {topic} keeps: \
                  if its namespace has one, run `pulsar-admin topicPolicies set-message-ttl --ttl 0 \
@@ -50,7 +50,7 @@ impl KeptTopic {
         }
     }
 
-    /// Whether the topic is kept by more than its keeper, and that can be moved.
+    /// `false` where it could not be made again, and so is left.
     async fn remove_compaction(&self) -> Result<bool, Fault> {
         match self.join(TRIAL.into(), InitialPosition::Latest, IfMissing::Fail).await {
             // Another process may be on it, and then removes it.
@@ -63,16 +63,14 @@ impl KeptTopic {
     }
 
     /// From now on only the keeper holds what is there already, so a snapshot must follow at once.
-    /// `false` where the subscription cannot be moved.
-    pub async fn retain_from_now(&self) -> Result<bool, Fault> {
-        let is_removed = self.remove_compaction().await?;
-        if is_removed {
-            self.join(COMPACTION.into(), InitialPosition::Latest, IfMissing::Fail)
-                .await?
-                .close()
-                .await;
+    /// Gives the subscription's new position, or `None` where it cannot be moved. Whoever reads the
+    /// topic just then makes it again at the start.
+    pub async fn retain_from_now(&self) -> Result<Option<EntryId>, Fault> {
+        if !self.remove_compaction().await? {
+            return Ok(None);
         }
-        Ok(is_removed)
+        let made = self.join(COMPACTION.into(), InitialPosition::Latest, IfMissing::Fail).await?;
+        position(made).await.map(Some)
     }
 
     /// Moves the keeper on, to hold what follows `last`.

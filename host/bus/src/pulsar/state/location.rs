@@ -77,6 +77,22 @@ impl Candidates {
         Ok(None)
     }
 
+    /// The better place than `found`, where [`Self::find`] has seen that it does not exist.
+    pub fn missing_before(&self, found: &KeptTopic) -> Option<&str> {
+        match &self.0[..] {
+            [(first, None), _] if first != found.topic() => Some(first),
+            _ => None,
+        }
+    }
+
+    /// The place that would be used if `used` could not be.
+    pub fn after(&self, used: &KeptTopic) -> Option<Self> {
+        match &self.0[..] {
+            [(first, _), (second, _)] if first == used.topic() => Some(Self::only(second.clone())),
+            _ => None,
+        }
+    }
+
     /// The one to use from now on. One that could not be read back is never chosen.
     pub async fn create(&self, client: &Arc<Client>) -> Result<KeptTopic, BusError> {
         let mut causes = Vec::new();

@@ -1,13 +1,12 @@
-//! One state topic: reading it, taking it over, and writing changes and snapshots to it.
+//! One state topic: taking it over, and writing changes and snapshots to it.
 
 use std::time::{Duration, Instant, SystemTime};
 
-use penstock_pulsar::{
-    Access, EntryId, Fault, FaultKind, IfMissing, Retry, Writer, split_partition_name,
-};
+use penstock_pulsar::{Access, EntryId, Fault, FaultKind, IfMissing, Retry, Writer};
 
 use super::format::{self, Header, Snapshot};
-use crate::pulsar::kept::{Contents, KeptTopic, MESSAGE_OVERHEAD, REFRESH_INTERVAL, Stored};
+use super::reading::{Found, look, lost, read};
+use crate::pulsar::kept::{KeptTopic, MESSAGE_OVERHEAD, REFRESH_INTERVAL, Stored};
 use crate::{BusError, State, StateChange};
 
 pub const KEEPER: &str = "penstock-state";
@@ -19,7 +18,7 @@ const BACKLOG_SNAPSHOTS: usize = 4;
 
 /// The topic of an instance that this process has taken over.
 pub struct StateLog {
-    topic: KeptTopic,
+    pub topic: KeptTopic,
     /// Starts the writer's name.
     process: String,
     pub current: Snapshot,
@@ -36,78 +35,11 @@ pub struct StateLog {
     backlog: (SystemTime, usize),
 }
 
-/// What the messages of a topic add up to.
-#[derive(Default)]
-struct Replayed {
-    snapshot: Option<Snapshot>,
-    /// Of the latest snapshot, and of the message before it.
-    positions: Option<(EntryId, Option<EntryId>)>,
-    has_messages: bool,
-}
-
-/// Another cluster's connector of the same name has checkpoints of its own.
-fn replay(messages: &[Stored]) -> Result<Replayed, Fault> {
-    let (mut replayed, mut previous) = (Replayed::default(), None);
-    for message in messages.iter().filter(|message| !message.is_replicated) {
-        let is_snapshot = format::replay(&mut replayed.snapshot, &message.payload);
-        if is_snapshot.map_err(|cause| Fault::new(FaultKind::Fatal, cause))? {
-            replayed.positions = Some((message.position, previous));
-        }
-        (replayed.has_messages, previous) = (true, Some(message.position));
-    }
-    Ok(replayed)
-}
-
-async fn read(topic: &KeptTopic) -> Result<(Replayed, Contents), Fault> {
-    let has_snapshot =
-        |messages: &[Stored]| replay(messages).map_or(true, |it| it.snapshot.is_some());
-    let contents = topic.read(topic.client.shared_pool(), has_snapshot).await?;
-    Ok((replay(&contents.messages)?, contents))
-}
-
-fn lost(topic: &KeptTopic) -> Fault {
-    let name = split_partition_name(&topic.partition).0;
-    let delete = if name == topic.partition { "delete" } else { "delete-partitioned-topic" };
-    let message = format!(
-        "they were stored, and are gone. {}. To start afresh, which may repeat or skip records, run \
-         `pulsar-admin topics {delete} {name}`",
-        topic.causes_of_loss()
-    );
-    Fault::new(FaultKind::Fatal, message)
-}
-
 impl StateLog {
     /// A new state's snapshot.
     pub fn first_snapshot(owner: &str, state: State) -> Snapshot {
         let lineage = Some(format!("{:012x}", fastrand::u64(..1 << 48)));
         Snapshot { header: Header { owner: Some(owner.into()), lineage, moved_to: None }, state }
-    }
-
-    /// What the topic holds, with no effect on its writer. `None` where it never held anything.
-    pub async fn peek(topic: &KeptTopic, process: &str) -> Result<Option<Snapshot>, BusError> {
-        let attempt = || async { Ok(Self::look(topic, process).await?.ok()) };
-        let task = format!("read the checkpoints in {}", topic.partition);
-        Ok(topic.client.retrying(task, attempt).await?)
-    }
-
-    /// The state, or a writer that has shown that there never was one.
-    ///
-    /// The first snapshot is written before the topic is first taken over. So a topic that has an
-    /// epoch and no snapshot has lost it, and one that has neither is new.
-    async fn look(topic: &KeptTopic, process: &str) -> Result<Result<Snapshot, Writer>, Fault> {
-        let (replayed, _) = read(topic).await?;
-        if let Some(snapshot) = replayed.snapshot {
-            return Ok(Ok(snapshot));
-        }
-        match topic.writer(process, Access::Shared).await {
-            Ok(writer) if writer.epoch.is_none() && !replayed.has_messages => {
-                return Ok(Err(writer));
-            }
-            Err(fault) if !fault.message.contains("exclusive producer") => return Err(fault),
-            _ => {}
-        }
-        // Another process may have begun it meanwhile.
-        read(topic).await?.0.snapshot.map(Ok).ok_or_else(|| lost(topic))
     }
 
     /// Takes the topic over. `first` is stored if it never held anything. `accept` sees what it
@@ -120,8 +52,12 @@ impl StateLog {
     ) -> Result<Self, BusError> {
         let attempt = || async {
             topic.secure_from_quotas().await?;
-            match Self::look(&topic, process).await? {
-                Ok(found) => accept(&found).map_err(|cause| Fault::new(FaultKind::Fatal, cause))?,
+            let mut log = Self::new(topic.clone(), process, Snapshot::default());
+            match look(&topic, process).await? {
+                Ok(found) => {
+                    accept(&found.snapshot).map_err(|cause| Fault::new(FaultKind::Fatal, cause))?;
+                    log.superseded = found.superseded;
+                }
                 Err(mut writer) => {
                     writer.send(&first.encode()).await?;
                     writer.close().await;
@@ -129,8 +65,6 @@ impl StateLog {
                 }
             }
             // The predecessor is fenced off first, so that it cannot write after the reading.
-            let mut log = Self::new(topic.clone(), process, Snapshot::default());
-            log.superseded = read(&topic).await?.0.positions.and_then(|(_, before)| before);
             log.writer = Some(log.connect().await?);
             log.load().await.map(|()| log)
         };
@@ -166,8 +100,8 @@ impl StateLog {
 
     async fn load(&mut self) -> Result<(), Fault> {
         let (replayed, contents) = read(&self.topic).await?;
-        let (snapshot, (position, before)) =
-            replayed.snapshot.zip(replayed.positions).ok_or_else(|| lost(&self.topic))?;
+        let Found { snapshot, position, superseded } =
+            replayed.found.ok_or_else(|| lost(&self.topic))?;
         self.topic.warn_if_exposed(contents.positions);
         if position <= contents.positions.keeper {
             tracing::info!(
@@ -182,7 +116,7 @@ impl StateLog {
         };
         self.backlog = (began, contents.messages.iter().map(Stored::size).sum());
         self.snapshot_size = snapshot.encode().len();
-        (self.current, self.last, self.superseded) = (snapshot, contents.last, before);
+        (self.current, self.last, self.superseded) = (snapshot, contents.last, superseded);
         Ok(())
     }
 

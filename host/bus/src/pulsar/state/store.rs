@@ -3,13 +3,14 @@
 use std::sync::{Arc, Weak};
 
 use async_trait::async_trait;
-use penstock_pulsar::Client;
+use penstock_pulsar::{Client, split_partition_name};
 use tokio::sync::Mutex;
 use tokio::task::JoinSet;
 
 use super::format::Snapshot;
 use super::location::{Candidates, Place};
 use super::log::StateLog;
+use super::reading::peek;
 use crate::pulsar::identity::unique_name;
 use crate::pulsar::kept::{KeptTopic, REFRESH_INTERVAL};
 use crate::{BusError, Instance, State, StateChange, StateStore};
@@ -20,12 +21,20 @@ pub async fn open(
     place: &Place,
 ) -> Result<(State, Box<dyn StateStore>), BusError> {
     let mut candidates = Candidates::at(place, instance)?;
-    let found = candidates.find(&client).await?;
+    let (mut found, process) = (candidates.find(&client).await?, unique_name(instance));
+    if let Some(topic) = &found
+        && let Some(better) = candidates.missing_before(topic)
+        && let Some(pointer) = peek(topic, &process).await?.and_then(|it| it.header.moved_to)
+        && split_partition_name(&pointer).0 == better
+    {
+        // The state that it points to has been deleted, which is how one starts afresh.
+        found = None;
+    }
     let mut store = TopicStore {
         client,
         candidates,
         owner: format!("{}/{}", instance.spec.id, instance.id),
-        process: unique_name(instance),
+        process,
         log: None,
         refresher: JoinSet::new(),
     };
@@ -41,7 +50,7 @@ pub async fn open(
         (None, None) => return Ok((State::new(), Box::new(store))),
     };
     let state = log.current.state.clone();
-    store.keep(log);
+    store.keep(log).await;
     Ok((state, Box::new(store)))
 }
 
@@ -73,7 +82,8 @@ impl TopicStore {
     async fn take_over(&self, topic: KeptTopic, first: &Snapshot) -> Result<StateLog, BusError> {
         let accept = |found: &Snapshot| match &found.header.moved_to {
             Some(topic) => Err(format!(
-                "they were moved to {topic}; name that topic's namespace with --state-namespace"
+                "they are in {topic}. The role needs produce and consume there, and if --state-namespace \
+                 moved them, that flag is needed too"
             )),
             None => self.check_owner(found),
         };
@@ -88,11 +98,11 @@ impl TopicStore {
         found: Option<KeptTopic>,
     ) -> Result<StateLog, BusError> {
         if let Some(topic) = found
-            && StateLog::peek(&topic, &self.process).await?.is_some()
+            && peek(&topic, &self.process).await?.is_some()
         {
             let log = self.take_over(topic.clone(), &self.first_snapshot()).await?;
             // The old place has the data's policies, and what they do to it no longer matters.
-            if let Ok(Some(left)) = StateLog::peek(&earlier, &self.process).await
+            if let Ok(Some(left)) = peek(&earlier, &self.process).await
                 && left.header.moved_to.is_none()
                 && self.check_owner(&left).is_ok()
             {
@@ -114,18 +124,31 @@ impl TopicStore {
         first.header.owner = Some(self.owner.clone());
         let topic = self.candidates.create(&self.client).await?;
         let log = self.take_over(topic.clone(), &first).await?;
+        tracing::info!("moved the checkpoints from {} to {}", earlier.partition, topic.partition);
         self.point(earlier, &topic).await?;
         Ok(log)
     }
 
     async fn point(&self, from: KeptTopic, to: &KeptTopic) -> Result<(), BusError> {
-        tracing::info!("moved the checkpoints from {} to {}", from.partition, to.partition);
         let mut pointer = self.first_snapshot();
         pointer.header.moved_to = Some(to.partition.clone());
         StateLog::overwrite(from, &self.process, pointer).await
     }
 
-    fn keep(&mut self, log: StateLog) -> Arc<Mutex<StateLog>> {
+    /// A role that loses its permission on the first place would otherwise start afresh at the second.
+    async fn point_from_second_place(&self, first: &KeptTopic) -> Result<(), BusError> {
+        let Some(second) = self.candidates.after(first) else { return Ok(()) };
+        let second = second.create(&self.client).await?;
+        match peek(&second, &self.process).await? {
+            Some(_) => Ok(()),
+            None => self.point(second, first).await,
+        }
+    }
+
+    async fn keep(&mut self, log: StateLog) -> Arc<Mutex<StateLog>> {
+        if let Err(error) = self.point_from_second_place(&log.topic).await {
+            tracing::debug!("no pointer to the checkpoints is left: {error}");
+        }
         let log = Arc::new(Mutex::new(log));
         self.refresher.spawn(refresh_while_idle(Arc::downgrade(&log)));
         self.log.insert(log).clone()
@@ -143,7 +166,7 @@ impl TopicStore {
         };
         let log = StateLog::open(topic, &self.process, &self.first_snapshot(), is_unused).await?;
         is_unused(&log.current).map_err(BusError::Failed)?;
-        Ok(self.keep(log))
+        Ok(self.keep(log).await)
     }
 }
 

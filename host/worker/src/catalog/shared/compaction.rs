@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use anyhow::Context;
+use anyhow::{Context, ensure};
 use penstock_bus::pulsar::{Position, REFRESH_INTERVAL};
 
 use super::control::Control;
@@ -14,6 +14,8 @@ const HISTORY_BYTES: usize = 64 << 10;
 const PIECE_BYTES: usize = 256 << 10;
 /// Each worker looks at a random time within this, so that one is usually alone at it.
 const LOOK_INTERVAL: Duration = Duration::from_secs(2);
+/// Every worker reads the log anew after a snapshot, which would be in the way of the next step.
+const RELOAD_TIME: Duration = Duration::from_secs(1);
 const RETRY_WAIT: Duration = Duration::from_secs(10);
 
 fn is_due(progress: &Progress) -> bool {
@@ -49,8 +51,10 @@ impl SharedLog {
     async fn compact(&self) -> anyhow::Result<bool> {
         // For a moment only one subscription holds the log, so what it holds is to be young.
         let first = self.write_snapshot().await?;
-        self.log.retain_from_now().await?;
+        tokio::time::sleep(RELOAD_TIME).await;
+        let moved = self.log.retain_from_now().await?;
         self.write_snapshot().await?;
+        ensure!(moved.is_none_or(|position| position >= first), "another worker was reading it");
         self.log.release_through(first).await?;
         Ok(self.view.borrow().progress.snapshot.is_some_and(|snapshot| snapshot.is_protected))
     }
