@@ -11,8 +11,7 @@ use crate::auth::Authentication;
 use crate::error::Error;
 use crate::key_hash::KeyHash;
 use crate::net::{Dialer, Pool};
-use crate::quota::web_service_url;
-use crate::service_url::ServiceUrl;
+use crate::service_url::{ServiceUrl, web_service_url};
 
 /// Which cluster, and how to reach it.
 #[derive(Clone)]

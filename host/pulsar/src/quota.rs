@@ -10,7 +10,6 @@ use serde_json::{Value, json};
 use url::Url;
 
 use crate::client::Client;
-use crate::error::Error;
 use crate::topic::split_partition_name;
 
 const TIMEOUT: Duration = Duration::from_secs(10);
@@ -24,19 +23,6 @@ pub struct BacklogQuotas {
     pub bytes: Option<u64>,
     /// By age.
     pub seconds: Option<u64>,
-}
-
-/// Errors do not quote the URL, in case it holds a password.
-pub(crate) fn web_service_url(typed: &str, needs_tls: bool) -> Result<Url, Error> {
-    let refuse = |fault| Err(Error::Misconfigured(format!("the web service's URL {fault}")));
-    let url = Url::parse(typed.split([',', ';']).next().unwrap_or_default().trim());
-    match url.ok().filter(|url| url.username().is_empty() && url.password().is_none()) {
-        Some(url) if url.scheme() == "https" || url.scheme() == "http" && !needs_tls => Ok(url),
-        Some(url) if url.scheme() == "http" => {
-            refuse("must start with https://, since the broker is reached with TLS")
-        }
-        _ => refuse("must be http://HOST:8080 or https://HOST:8443"),
-    }
 }
 
 impl Client {

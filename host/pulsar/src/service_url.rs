@@ -3,6 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
+use url::Url;
+
 use crate::error::Error;
 
 /// `pulsar://host:port` or `pulsar+ssl://host:port`, with more hosts after commas.
@@ -52,7 +54,7 @@ impl FromStr for ServiceUrl {
             return Err(refuse("cannot hold a login"));
         }
         let address = |host: &str| {
-            let url = url::Url::parse(&format!("pulsar://{}", host.trim())).ok()?;
+            let url = Url::parse(&format!("pulsar://{}", host.trim())).ok()?;
             let port = url.port().unwrap_or(if uses_tls { 6651 } else { 6650 });
             let host = url.host_str().filter(|_| url.path().is_empty())?;
             Some(Address { host: host.to_owned(), port })
@@ -60,6 +62,19 @@ impl FromStr for ServiceUrl {
         let addresses: Option<_> =
             hosts.trim_end_matches('/').split([',', ';']).map(address).collect();
         Ok(Self { uses_tls, addresses: addresses.ok_or_else(|| refuse("has a bad host or port"))? })
+    }
+}
+
+/// Errors do not quote the URL, in case it holds a password.
+pub(crate) fn web_service_url(typed: &str, needs_tls: bool) -> Result<Url, Error> {
+    let refuse = |fault| Err(Error::Misconfigured(format!("the web service's URL {fault}")));
+    let url = Url::parse(typed.split([',', ';']).next().unwrap_or_default().trim());
+    match url.ok().filter(|url| url.username().is_empty() && url.password().is_none()) {
+        Some(url) if url.scheme() == "https" || url.scheme() == "http" && !needs_tls => Ok(url),
+        Some(url) if url.scheme() == "http" => {
+            refuse("must start with https://, since the broker is reached with TLS")
+        }
+        _ => refuse("must be http://HOST:8080 or https://HOST:8443"),
     }
 }
 

@@ -96,6 +96,14 @@ fn state_outlasts_ttl_expiry_and_inactive_topic_deletion_or_its_loss_is_named() 
         std::thread::sleep(std::time::Duration::from_secs(10));
     }
 
+    let evicted = "public/evicting-by-age/evicting-by-age-source-0-penstock-state";
+    wait_until("the quota has evicted the state", || {
+        std::thread::sleep(std::time::Duration::from_secs(8));
+        broker.trim(evicted);
+        broker.admin("GET", &format!("persistent/{evicted}/internalStats"), Value::Null)["numberOfEntries"]
+            == 0
+    });
+
     for (name, _, refusal) in sources {
         let outcome = run(name, 53);
         match refusal {

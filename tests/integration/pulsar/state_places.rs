@@ -169,7 +169,8 @@ fn they_move_to_a_namespace_for_state_and_are_not_read_from_the_old_place_again(
     );
 
     source(&rig, 9).run().exits(1).logs("they are in persistent://public/moved/");
-    apart(9, "public/default").run().exits(1).logs("were moved to persistent://public/moved/");
+    rig.broker.namespace("mistaken", json!({}));
+    apart(9, "public/mistaken").run().exits(1).logs("were moved to persistent://public/moved/");
     rig.broker.evict(&state_topic(&rig));
     apart(8, "public/moved").run().exits(0);
     assert_eq!(values(&rig), numbers(0..8));

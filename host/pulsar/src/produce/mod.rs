@@ -6,9 +6,9 @@ mod encode;
 mod keeper;
 mod options;
 mod partition;
+mod presence;
 mod producer;
 mod registration;
-mod reroute;
 mod sender;
 mod size_limit;
 

@@ -27,9 +27,6 @@ pub struct ProducerOptions {
     /// The subscription that a topic gets if this producer makes it, so that it keeps what it is
     /// sent. If that is refused, nothing is sent. One that somebody else made gets a spare one, if it can.
     pub keeping_subscription: Option<String>,
-    /// Records for a partition that is gone go to those that its topic has now. A `Producer` sets
-    /// this itself.
-    pub reroutes: bool,
 }
 
 /// An entry holds the records that are ready when it is sent. None waits for a timer.

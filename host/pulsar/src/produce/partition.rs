@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use futures::future::BoxFuture;
 use magnetar_proto::pb;
 use penstock_record::Batch;
 use tokio::sync::mpsc;
@@ -12,12 +13,15 @@ use tracing::Instrument;
 use super::backlog::Job;
 use super::confirmation::Confirmation;
 use super::options::ProducerOptions;
-use super::sender::Sender;
+use super::sender::{Sender, Stranded};
 use crate::client::Client;
 use crate::error::Error;
 
 /// The caller bounds the bytes under way. This only bounds the count.
 const QUEUED_JOBS: usize = 4096;
+
+/// Takes over the work of a partition that is gone.
+pub type Reroute = fn(Arc<Client>, Stranded) -> BoxFuture<'static, ()>;
 
 /// Stores what it is given in one partition, in order, through any outage. Stops when dropped.
 pub struct PartitionProducer {
@@ -36,6 +40,7 @@ impl PartitionProducer {
         name: &str,
         options: Arc<ProducerOptions>,
         checks_deduplication: bool,
+        reroute: Option<Reroute>,
     ) -> Self {
         let (jobs, receiver) = mpsc::channel(QUEUED_JOBS);
         let lease = options.lease.clone();
@@ -43,12 +48,19 @@ impl PartitionProducer {
             Sender::new(partition.into(), name.into(), options, receiver, checks_deduplication);
         let mut task = JoinSet::new();
         let sending = async move {
-            match lease {
-                Some(lease) => lease.guard(sender.run(&client)).await,
-                None => sender.run(&client).await,
+            if let Some((stranded, reroute)) =
+                sender.run(&client, reroute.is_some()).await.zip(reroute)
+            {
+                reroute(client, stranded).await;
             }
         };
-        task.spawn(sending.in_current_span());
+        let guarded = async move {
+            match lease {
+                Some(lease) => lease.guard(sending).await,
+                None => sending.await,
+            }
+        };
+        task.spawn(guarded.in_current_span());
         Self { last_used: Instant::now(), jobs, busy: Arc::default(), _task: task }
     }
 

@@ -12,8 +12,8 @@ use tokio::time::Instant;
 use super::backlog::{Backlog, Job};
 use super::encode::Encoder;
 use super::options::ProducerOptions;
+use super::presence::Presence;
 use super::registration::Registration;
-use super::reroute::{Presence, reroute};
 use super::size_limit::{SizeLimit, is_size_refusal};
 use crate::client::Client;
 use crate::fault::{Fault, FaultKind};
@@ -45,6 +45,16 @@ pub struct Sender {
     sequence_offset: Option<u64>,
     last_stored: Option<EntryId>,
     check: DeduplicationCheck,
+}
+
+/// The work of a partition that is gone.
+pub struct Stranded {
+    pub partition: String,
+    pub name: String,
+    pub options: Arc<ProducerOptions>,
+    /// These come before those in `jobs`.
+    pub waiting: Vec<Job>,
+    pub jobs: mpsc::Receiver<Job>,
 }
 
 /// What lasts for one attachment.
@@ -80,24 +90,33 @@ impl Sender {
         }
     }
 
-    pub async fn run(mut self, client: &Arc<Client>) {
+    /// With `may_strand`, it gives its work back if the partition is no longer one of its topic's.
+    pub async fn run(mut self, client: &Client, may_strand: bool) -> Option<Stranded> {
         let mut retry = Retry::new(client, format!("publish to {}", self.registration.partition));
         let mut presence = Presence::default();
         let error = loop {
             if self.backlog.is_empty() {
-                let Some(job) = self.jobs.recv().await else { return };
-                self.backlog.push(job);
+                self.backlog.push(self.jobs.recv().await?);
             }
-            let Registration { partition, name, .. } = &self.registration;
-            let is_gone = match self.options.reroutes {
-                true => presence.is_gone(client, partition).await,
+            let is_gone = match may_strand {
+                true => presence.is_gone(client, &self.registration.partition).await,
                 false => Ok(false),
             };
             let outcome = match is_gone {
                 Ok(true) => {
-                    let (waiting, jobs) = (self.backlog.into_jobs(), &mut self.jobs);
-                    return reroute(client.clone(), partition, name, &self.options, waiting, jobs)
-                        .await;
+                    let Self {
+                        registration: Registration { partition, name, .. },
+                        options,
+                        jobs,
+                        ..
+                    } = self;
+                    return Some(Stranded {
+                        partition,
+                        name,
+                        options,
+                        waiting: self.backlog.into_jobs(),
+                        jobs,
+                    });
                 }
                 Ok(false) => self.session(client, &mut retry).await,
                 Err(fault) => Err(fault),
@@ -113,6 +132,7 @@ impl Sender {
         while let Some(job) = self.jobs.recv().await {
             job.done.send(Err(error.clone())).ok();
         }
+        None
     }
 
     async fn session(&mut self, client: &Client, retry: &mut Retry<'_>) -> Result<(), Fault> {
@@ -245,7 +265,8 @@ impl Sender {
             if session.in_flight.is_empty() {
                 session.progressed = Instant::now();
             }
-            session.size_limit.sending(&entry, (session.sent, session.highest));
+            let sequences = entry.first_sequence..=entry.last_sequence;
+            session.size_limit.sending(entry.size, sequences, (session.sent, session.highest));
             let (end, last_frame) = (start + entry.records, entry.frames.len() - 1);
             for (index, frame) in entry.frames.into_iter().enumerate() {
                 let confirms = if index == last_frame { end } else { start };

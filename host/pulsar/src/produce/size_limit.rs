@@ -7,7 +7,6 @@ use std::ops::RangeInclusive;
 
 use magnetar_proto::pb;
 
-use super::encode::Encoded;
 use crate::fault::{Fault, FaultKind};
 
 #[derive(Default)]
@@ -45,10 +44,15 @@ impl SizeLimit {
         self.trial.is_some()
     }
 
-    pub fn sending(&mut self, entry: &Encoded, before: Progress) {
-        if entry.size.map_or(!self.has_stored_chunks, |size| size > self.largest_stored) {
-            let sequences = entry.first_sequence..=entry.last_sequence;
-            self.trial = Some(Trial { size: entry.size, sequences, before });
+    /// `size` is `None` for chunks.
+    pub fn sending(
+        &mut self,
+        size: Option<usize>,
+        sequences: RangeInclusive<u64>,
+        before: Progress,
+    ) {
+        if size.map_or(!self.has_stored_chunks, |size| size > self.largest_stored) {
+            self.trial = Some(Trial { size, sequences, before });
         }
     }
 

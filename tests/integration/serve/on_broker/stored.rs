@@ -41,10 +41,15 @@ fn the_log_does_not_grow_with_its_history() {
         workers[1 - round % 2].call("", "DELETE", &path).is(204);
     }
     wait_until("the backlog is small", || {
-        let stats =
-            rig.broker.admin("GET", &format!("persistent/{}/stats", log_topic(&rig)), Value::Null);
+        let path = format!("persistent/{}/stats?subscriptionBacklogSize=true", log_topic(&rig));
+        let stats = rig.broker.admin("GET", &path, Value::Null);
+        let is_small = |name| {
+            stats["subscriptions"][name]["backlogSize"]
+                .as_u64()
+                .is_some_and(|bytes| bytes < 100_000)
+        };
         stats["bytesInCounter"].as_u64() > Some(400_000)
-            && stats["backlogSize"].as_u64() < Some(100_000)
+            && ["__compaction", "penstock-keeper"].into_iter().all(is_small)
     });
     rig.broker.trim(&log_topic(&rig));
     count_to(&workers[0], 6);

@@ -1,5 +1,7 @@
 //! Which partition each record goes to.
 
+mod reroute;
+
 use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
@@ -10,7 +12,7 @@ use penstock_record::{Batch, Record};
 use super::confirmation::Confirmations;
 use super::keeper::Keeper;
 use super::options::ProducerOptions;
-use super::partition::PartitionProducer;
+use super::partition::{PartitionProducer, Reroute};
 use crate::client::Client;
 use crate::error::Error;
 use crate::schema::{SchemaInfo, has_separate_key};
@@ -47,7 +49,7 @@ struct Topic {
 pub struct Producer {
     client: Arc<Client>,
     name: String,
-    options: ProducerOptions,
+    options: Arc<ProducerOptions>,
     topics: HashMap<String, Topic>,
     /// By partition and producer name.
     producers: HashMap<(String, String), PartitionProducer>,
@@ -58,7 +60,14 @@ impl Producer {
     /// Connects to each partition when it is first needed. A broker deduplicates by `name`.
     pub fn new(client: Arc<Client>, name: String, options: ProducerOptions) -> Self {
         let (topics, producers) = Default::default();
-        Self { client, name, options, topics, producers, idle_checked: Instant::now() }
+        Self {
+            client,
+            name,
+            options: options.into(),
+            topics,
+            producers,
+            idle_checked: Instant::now(),
+        }
     }
 
     /// Looks a topic up, and makes it if need be, so that a fault shows before the first send.
@@ -132,8 +141,9 @@ impl Producer {
                     self.client.clone(),
                     partition,
                     name,
-                    Arc::new(ProducerOptions { reroutes, ..self.options.clone() }),
+                    self.options.clone(),
                     checks_deduplication,
+                    reroutes.then_some(reroute::reroute as Reroute),
                 )
             });
             let schema = request.schema.clone().map(|schema| schema.0);
