@@ -35,14 +35,18 @@ fn every_kind_of_request_is_answered_and_unloads_lose_nothing() {
         merged(merged(named("out"), spec), more)
     };
 
-    for token in [token.clone(), cluster.admin_token_file()] {
+    // A broker tells only those who may use a namespace that it is missing.
+    for (token, cause) in [
+        (token.clone(), "the role has no permission"),
+        (cluster.admin_token_file(), "its namespace does not exist"),
+    ] {
         for spec in [
             source(json!({"topicName": "public/defualt/t", "configs": {"numbered": 1}})),
             sink(json!({"inputs": ["public/defualt/t"]})),
             sink(json!({"topicsPattern": "persistent://public/defualt/.*"})),
         ] {
             let outcome = run_as(&token, "misspelt.json", spec).run().exits(2);
-            outcome.logs("public/defualt").logs("its namespace does not exist");
+            outcome.logs("public/defualt").logs(cause);
         }
     }
     cluster.put("/admin/v2/namespaces/public/closed", "{}");
