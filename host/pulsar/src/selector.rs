@@ -85,6 +85,9 @@ impl TopicSelector {
             }
             Self::Pattern(TopicPattern { namespace, is_persistent, local_name, .. }) => {
                 let mut partitions = client.topics(namespace, *is_persistent).await?;
+                if partitions.is_empty() && if_missing == IfMissing::Create {
+                    client.check_namespace(namespace).await?;
+                }
                 partitions.retain(|partition| {
                     let name =
                         split_partition_name(partition).0.splitn(5, '/').last().unwrap_or_default();

@@ -370,3 +370,12 @@ fn a_sink_on_a_new_topic_does_not_keep_out_a_consumer_with_a_schema() {
         rig.broker.admin("GET", "schemas/public/default/no-schema-yet/schema", Value::Null);
     assert_eq!(schema["type"], "STRING");
 }
+
+#[test]
+fn a_pattern_in_a_missing_namespace_is_named() {
+    let rig = Rig::new("pattern-nowhere");
+    let sink = rig.sink(json!({"inputs": null, "topicsPattern": "persistent://public/nowhere/.*"}));
+    let token = format!("token:{}", rig.broker.token("admin", None));
+    let login = ["--client-auth-plugin", "token", "--client-auth-params", &token];
+    sink.args(&login).run().exits(2).logs("public/nowhere/.*: its namespace does not exist");
+}

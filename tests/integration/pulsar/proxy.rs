@@ -69,8 +69,10 @@ fn every_kind_of_request_is_answered_and_unloads_lose_nothing() {
     reading.wait_until("it is read by its schema", |_| {
         scene.read("out/journal").contains(r#"\"typed\""#)
     });
-    let letters = cluster.get("/admin/v2/persistent/public/default/events-typed-sub-DLQ/stats");
-    assert_eq!(letters["subscriptions"]["dead-letters"]["msgBacklog"], 1);
+    reading.wait_until("the dead letter is kept", |_| {
+        let letters = cluster.get("/admin/v2/persistent/public/default/events-typed-sub-DLQ/stats");
+        letters["subscriptions"]["dead-letters"]["msgBacklog"] == 1
+    });
 
     let numbers = || -> BTreeSet<usize> {
         let journal = scene.read("out/journal");

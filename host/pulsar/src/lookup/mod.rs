@@ -131,6 +131,16 @@ impl Client {
         Ok(broker.ask(request, |reply| reply.get_topics_of_namespace_response).await?.topics)
     }
 
+    /// A broker lists a namespace that does not exist as empty, but says so in a lookup, which
+    /// makes no topic.
+    pub(crate) async fn check_namespace(&self, namespace: &str) -> Result<(), Fault> {
+        let topic = format!("persistent://{namespace}/any");
+        match self.connect_to_owner(&topic, &self.pool).await {
+            Err(fault) if fault.message.starts_with("its namespace") => Err(fault),
+            _ => Ok(()),
+        }
+    }
+
     /// With no version, the latest.
     pub(crate) async fn schema(
         &self,
