@@ -220,12 +220,16 @@ fn memory(process: &Running) -> u64 {
 }
 
 fn lag(process: &Running) -> Option<u64> {
+    metric(process, "_lag")
+}
+
+pub fn metric(process: &Running, name: &str) -> Option<u64> {
     let log = process.log();
     let address = log.split("http://").nth(1)?.split('/').next()?;
     let (mut stream, mut metrics) = (std::net::TcpStream::connect(address).unwrap(), String::new());
     stream.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
     stream.read_to_string(&mut metrics).unwrap();
-    let line = metrics.lines().find(|line| !line.starts_with('#') && line.contains("_lag"))?;
+    let line = metrics.lines().find(|line| !line.starts_with('#') && line.contains(name))?;
     line.rsplit(' ').next()?.parse().ok()
 }
 

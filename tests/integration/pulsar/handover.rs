@@ -6,7 +6,8 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
-use super::rig::{Rig, merged, numbers};
+use super::consuming::metric;
+use super::rig::{Rig, column, merged, numbers};
 use crate::http_sink::Server;
 use crate::support::wait_until;
 
@@ -65,11 +66,9 @@ fn the_records_of_other_partitions_come_again_in_order() {
         };
         produce(0..5);
         let down = rig.write("out/down", "");
-        let mut sink = rig.sink(merged(json!({"inputs": topics}), ordering)).spawn();
-        sink.wait_for_log("the target is down");
-        sink.wait_until("it holds both", |_| {
-            topics.iter().all(|topic| rig.broker.stats(topic)["msgOutCounter"] == 5)
-        });
+        let sink = rig.sink(merged(json!({"inputs": topics}), ordering));
+        let mut sink = sink.args(&["--metrics-port", "0"]).spawn();
+        sink.wait_until("it holds both", |sink| metric(sink, "_pending_records") == Some(10));
         rig.broker.topic("PUT", &format!("{other}/unload"), Value::Null);
         sink.wait_for_log(TAKEN_BACK);
         produce(5..10);
@@ -81,7 +80,7 @@ fn the_records_of_other_partitions_come_again_in_order() {
             let mut journal = rig.journal();
             journal
                 .retain(|record| record["topic"] == format!("persistent://public/default/{topic}"));
-            assert_eq!(super::rig::column(&journal, "value"), numbers(0..10));
+            assert_eq!(column(&journal, "value"), numbers(0..10));
         }
     }
 }
