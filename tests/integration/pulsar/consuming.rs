@@ -220,12 +220,16 @@ fn memory(process: &Running) -> u64 {
 }
 
 fn lag(process: &Running) -> Option<u64> {
+    metric(process, "_lag")
+}
+
+pub fn metric(process: &Running, name: &str) -> Option<u64> {
     let log = process.log();
     let address = log.split("http://").nth(1)?.split('/').next()?;
     let (mut stream, mut metrics) = (std::net::TcpStream::connect(address).unwrap(), String::new());
     stream.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
     stream.read_to_string(&mut metrics).unwrap();
-    let line = metrics.lines().find(|line| !line.starts_with('#') && line.contains("_lag"))?;
+    let line = metrics.lines().find(|line| !line.starts_with('#') && line.contains(name))?;
     line.rsplit(' ').next()?.parse().ok()
 }
 
@@ -369,4 +373,13 @@ fn a_sink_on_a_new_topic_does_not_keep_out_a_consumer_with_a_schema() {
     let schema =
         rig.broker.admin("GET", "schemas/public/default/no-schema-yet/schema", Value::Null);
     assert_eq!(schema["type"], "STRING");
+}
+
+#[test]
+fn a_pattern_in_a_missing_namespace_is_named() {
+    let rig = Rig::new("pattern-nowhere");
+    let sink = rig.sink(json!({"inputs": null, "topicsPattern": "persistent://public/nowhere/.*"}));
+    let token = format!("token:{}", rig.broker.token("admin", None));
+    let login = ["--client-auth-plugin", "token", "--client-auth-params", &token];
+    sink.args(&login).run().exits(2).logs("public/nowhere/.*: its namespace does not exist");
 }
