@@ -90,3 +90,19 @@ fn a_secret_is_hidden_where_the_host_itself_quotes_it() {
         outcome.exits(2).logs("[redacted]").never_shows("s3cr3t-value");
     }
 }
+
+#[test]
+fn what_a_server_echoes_of_a_secret_url_is_hidden() {
+    const TARGET: &str = "/hooks/T0/Zq7hookpath?key=Zq7querykey&mode=required";
+    let answer =
+        format!("Cannot POST {TARGET}; nor Zq7hookpath, nor Zq7querykey; a body is required");
+    let server =
+        crate::http_sink::Server::replying(move |_| ("400 Bad Request".into(), answer.clone()));
+    let url = format!("{}{TARGET}", server.url());
+    for typed in ["${HOOK}", &url] {
+        let (scene, config) = (Scene::new(), json!({"url": typed}).to_string());
+        let host = scene.host(&["run", "http-sink", "--config", &config]).env("HOOK", &url);
+        host.input("one\n").run().logs("Cannot POST").logs("a body is required").never_shows("Zq7");
+        assert!(scene.files_holding("Zq7").is_empty());
+    }
+}

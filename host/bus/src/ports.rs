@@ -137,6 +137,9 @@ pub trait Origin: Send {
     /// Returns once the records are safe among the dead letters, with their original bytes.
     async fn dead_letter(&mut self, letters: &[DeadLetter]) -> Result<(), BusError>;
 
+    /// No more dead letters will come, and the acknowledgement may be long in coming.
+    fn drop_records(&mut self) {}
+
     /// Every record is written or dead-lettered. Deliveries are acknowledged in any order.
     fn acknowledge(self: Box<Self>);
 }

@@ -87,7 +87,7 @@ impl Fault {
             E::AuthenticationError => (FaultKind::Login, "the broker refused the credentials"),
             E::AuthorizationError => (
                 FaultKind::Refused,
-                "the role has no permission; grant it with `pulsar-admin namespaces \
+                "the role has no permission, or the namespace does not exist; grant it with `pulsar-admin namespaces \
                  grant-permission`",
             ),
             _ if lacks_namespace => {
@@ -122,9 +122,4 @@ impl Fault {
         let said: String = said.lines().next().unwrap_or_default().chars().take(400).collect();
         Self::new(kind, format!("{meaning} ({}: {said})", code.as_str_name()))
     }
-}
-
-/// A reply that lacks the part that its request calls for.
-pub fn unexpected_reply() -> Fault {
-    Fault::new(FaultKind::Busy, "the broker's reply does not fit the request")
 }

@@ -1,6 +1,6 @@
 //! Waiting out an outage, and saying so once.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::client::Client;
 use crate::error::Error;
@@ -11,6 +11,8 @@ const FIRST_DELAY: Duration = Duration::from_millis(25);
 const LONGEST_DELAY: Duration = Duration::from_secs(3);
 /// A topic that moves is back by then, and is not worth a warning.
 const QUIET_FAILURES: u32 = 3;
+/// Attempts that fail only after this long are reported sooner.
+const QUIET_TIME: Duration = Duration::from_secs(10);
 /// Brokers put ids in their messages, so that one cause can look like many.
 const MAX_CAUSES_LOGGED: usize = 3;
 
@@ -38,6 +40,8 @@ pub struct Retry<'a> {
     client: &'a Client,
     task: String,
     failures: u32,
+    /// When the last wait ended.
+    began: Instant,
     causes: Vec<String>,
     has_worked: bool,
 }
@@ -45,7 +49,14 @@ pub struct Retry<'a> {
 impl<'a> Retry<'a> {
     /// `task` completes "cannot …".
     pub fn new(client: &'a Client, task: String) -> Self {
-        Self { client, task, failures: 0, causes: Vec::new(), has_worked: false }
+        Self {
+            client,
+            task,
+            failures: 0,
+            began: Instant::now(),
+            causes: Vec::new(),
+            has_worked: false,
+        }
     }
 
     /// Sleeps before the next attempt, or gives up where waiting cannot help.
@@ -68,7 +79,10 @@ impl<'a> Retry<'a> {
         }
         self.failures += 1;
         let is_news = self.causes.len() < MAX_CAUSES_LOGGED && !self.causes.contains(&cause);
-        if self.failures > QUIET_FAILURES && is_news {
+        if (self.failures > QUIET_FAILURES
+            || self.failures > 1 && self.began.elapsed() > QUIET_TIME)
+            && is_news
+        {
             if lock(&self.client.outages).insert(cause.clone()) {
                 tracing::warn!("{cause}; trying again until it works");
             }
@@ -76,6 +90,7 @@ impl<'a> Retry<'a> {
         }
         let delay = (FIRST_DELAY * (1 << (self.failures - 1).min(10))).min(LONGEST_DELAY);
         tokio::time::sleep(delay.mul_f32(0.75 + fastrand::f32() / 4.0)).await;
+        self.began = Instant::now();
         Ok(())
     }
 

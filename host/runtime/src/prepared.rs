@@ -31,8 +31,11 @@ pub struct Prepared {
 /// Bounds what a tenant's connector is given. It is asked at every opening, because a secret that
 /// changes can change what the config names.
 pub trait Confinement: Send + Sync {
-    /// Refuses what is out of bounds, and ties directories and TLS files to the bounds.
-    fn confine(&self, grants: &mut Grants, tls: &mut TlsSettings) -> Result<(), String>;
+    /// Refuses what is out of bounds, and ties directories to the bounds.
+    fn confine(&self, grants: &mut Grants) -> Result<(), String>;
+
+    /// Replaces each TLS file by its content, if it is within the bounds.
+    fn read_tls_files(&self, tls: &mut TlsSettings) -> Result<(), String>;
 
     /// Ports of this machine that no grant covers.
     fn reserved_ports(&self) -> Vec<u16>;
@@ -57,8 +60,7 @@ impl Prepared {
             grants.dirs.extend(resolved.implied_grants.dirs.iter().cloned());
         }
         if let Some(confinement) = &self.confinement {
-            let no_files = &mut TlsSettings::default();
-            confinement.confine(&mut grants, no_files).map_err(Fault::BadConfig)?;
+            confinement.confine(&mut grants).map_err(Fault::BadConfig)?;
         }
         let (tls, revision) =
             self.tls_files.for_opening(resolved.tls, self).map_err(Fault::BadConfig)?;
@@ -104,7 +106,7 @@ impl Reader for Prepared {
     fn read(&self, named: &TlsSettings) -> Contents {
         let mut tls = named.clone();
         let Some(confinement) = &self.confinement else { return Ok(with_files_read(tls)) };
-        confinement.confine(&mut Grants::default(), &mut tls).map(|()| tls)
+        confinement.read_tls_files(&mut tls).map(|()| tls)
     }
 
     fn label(&self) -> String {

@@ -6,7 +6,7 @@ use penstock_spec::ConnectorSpec;
 use serde_json::Value;
 
 use crate::audit::Event;
-use crate::config::{Template, credentials_in};
+use crate::config::{Template, credentials_in, telling_parts_of_url};
 use crate::provider::Source;
 use crate::sealed::Seal;
 use crate::secret::SecretJson;
@@ -115,10 +115,11 @@ pub(crate) fn weaknesses(bindings: &BTreeMap<String, Binding>) -> Vec<String> {
     warnings
 }
 
-/// A value, and the parts of it that a connector may print alone: a URL's password, JSON's strings.
+/// A value, and the parts of it that a connector may print alone: a URL's password and path, JSON's strings.
 pub(crate) fn parts_to_scrub(value: &Secret) -> Vec<Secret> {
     let mut parts = vec![value.clone()];
     parts.extend(credentials_in(value.text().unwrap_or_default()));
+    parts.extend(telling_parts_of_url(value.text().unwrap_or_default()));
     if let Ok(json) = serde_json::from_slice(value.expose()).map(SecretJson) {
         strings_in(&json.0, &mut parts);
     }

@@ -2,16 +2,19 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use anyhow::Context;
 use penstock_secrets::{AuditLog, Providers};
 use tokio::sync::{Notify, watch};
 use tokio::task::block_in_place;
 
+use crate::login::Logins;
 use crate::security::Security;
 use crate::settings::{Settings, SettingsSource};
 
 const LOOK_EVERY: Duration = Duration::from_secs(1);
+const RETRY_EVERY: Duration = Duration::from_secs(5);
 
 pub struct Reloader {
     pub source: SettingsSource,
@@ -24,6 +27,8 @@ pub struct Reloader {
 
 impl Reloader {
     pub async fn run(mut self, asked: Arc<Notify>) {
+        // What was wrong the last time, and when that was.
+        let mut failure = None::<(String, Instant)>;
         loop {
             let is_asked = tokio::time::timeout(LOOK_EVERY, asked.notified()).await.is_ok();
             block_in_place(|| {
@@ -31,32 +36,47 @@ impl Reloader {
                     self.audit.reopen();
                     self.providers.look_now();
                 }
-                if is_asked || self.source.has_changed() {
-                    self.reload();
+                let is_news = is_asked || self.source.has_changed();
+                // A right that was revoked must not wait for another edit.
+                if !is_news && failure.as_ref().is_none_or(|(_, at)| at.elapsed() < RETRY_EVERY) {
+                    return;
                 }
+                let cause = self.reload().err().map(|error| format!("{error:#}"));
+                match &cause {
+                    None => tracing::info!("the settings were read again"),
+                    Some(cause)
+                        if is_news || failure.as_ref().is_some_and(|(known, _)| known != cause) =>
+                    {
+                        tracing::error!("{cause}");
+                    }
+                    Some(_) => {}
+                }
+                failure = cause.map(|cause| (cause, Instant::now()));
             });
         }
     }
 
-    fn reload(&mut self) {
-        let running = self.settings.borrow().clone();
+    /// A slip in the worker's file does not keep a certificate from being renewed, nor the reverse.
+    fn reload(&mut self) -> anyhow::Result<()> {
+        let running = self.security.borrow().clone();
         let read = self.source.read().and_then(|mut settings| {
-            settings.keep_fixed(&running)?;
-            Security::new(settings, &self.own_paths)
+            settings.keep_fixed(&running.settings)?;
+            let settings = Security::checked(settings, &self.own_paths)?;
+            Ok((Logins::new(&settings)?, settings))
         });
-        match read {
-            Ok(security) => {
-                self.settings.send_replace(security.settings.clone());
-                self.security.send_replace(security.into());
-                tracing::info!("the settings were read again");
+        let (logins, settings, outcome) = match read {
+            Ok((logins, settings)) => (Ok(logins), settings, Ok(())),
+            Err(error) => (Logins::new(&running.settings), running.settings.clone(), Err(error)),
+        };
+        let tls = Security::read_tls(&settings);
+        if let Ok(logins) = logins {
+            if outcome.is_ok() {
+                self.settings.send_replace(settings.clone());
             }
-            Err(error) => {
-                // A slip in the worker's file must not keep a certificate from being renewed.
-                if let Ok(security) = Security::read_files(running) {
-                    self.security.send_replace(security.into());
-                }
-                tracing::error!("the new settings cannot be used, so the old ones stay: {error:#}");
-            }
+            let tls = tls.as_ref().unwrap_or(&running.tls).clone();
+            self.security.send_replace(Security { settings, logins, tls }.into());
         }
+        outcome.context("the new settings cannot be used, so the old ones stay")?;
+        tls.map(drop).context("the new TLS settings cannot be used, so the old ones stay")
     }
 }

@@ -15,21 +15,24 @@ pub struct Security {
     pub settings: Arc<Settings>,
     pub logins: Logins,
     /// Where there is a port for HTTPS.
-    pub tls: Option<Server>,
+    pub tls: Option<Arc<Server>>,
 }
 
 impl Security {
     /// `own_paths` are the worker's files that the settings do not name.
     pub fn new(settings: Settings, own_paths: &[PathBuf]) -> anyhow::Result<Self> {
-        settings.check(own_paths)?;
-        Packages::new(&settings)?;
-        Self::read_files(settings.into())
+        let settings = Self::checked(settings, own_paths)?;
+        Ok(Self { logins: Logins::new(&settings)?, tls: Self::read_tls(&settings)?, settings })
     }
 
-    /// For settings that were checked before.
-    pub fn read_files(settings: Arc<Settings>) -> anyhow::Result<Self> {
-        let logins = Logins::new(&settings)?;
-        let tls = settings.tls()?.map(|tls| tls.load()).transpose();
-        Ok(Self { logins, tls: tls.context("cannot serve HTTPS")?, settings })
+    pub fn checked(settings: Settings, own_paths: &[PathBuf]) -> anyhow::Result<Arc<Settings>> {
+        settings.check(own_paths)?;
+        Packages::new(&settings)?;
+        Ok(settings.into())
+    }
+
+    pub fn read_tls(settings: &Settings) -> anyhow::Result<Option<Arc<Server>>> {
+        let tls = settings.tls()?.map(|tls| tls.load().map(Arc::new)).transpose();
+        tls.context("cannot serve HTTPS")
     }
 }

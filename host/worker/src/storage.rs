@@ -59,7 +59,14 @@ pub async fn open_for(
 ) -> anyhow::Result<(Catalog, Backend)> {
     let key = match &settings.encryption_key_file {
         Some(path) => Key::read(path).context("`encryptionKeyFile`")?,
-        None if purpose == Purpose::Export => Key::read(&state_dir.join(KEY_FILE))?,
+        // A new key would open nothing.
+        None if purpose == Purpose::Export
+            || state_dir.join(catalog::FILE_NAME).exists() && broker.is_none() =>
+        {
+            Key::read(&state_dir.join(KEY_FILE)).context(
+                "the worker's key is needed: put it back, or name it as `encryptionKeyFile`",
+            )?
+        }
         None => Key::read_or_make(&state_dir.join(KEY_FILE))?,
     };
     let Some(bus) = broker else { return open_dir(purpose, state_dir, key).await };

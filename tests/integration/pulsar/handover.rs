@@ -84,3 +84,22 @@ fn the_records_of_other_partitions_come_again_in_order() {
         }
     }
 }
+
+#[test]
+fn a_batch_that_comes_again_for_one_key_is_followed_by_the_later_values_of_its_others() {
+    let rig = Rig::new("keys-again");
+    let (fussy, by_key) = (rig.write("out/fussy", ""), json!({"retainKeyOrdering": true}));
+    let stuck = json!({"key": "stuck", "value": "late", "properties": [["retry", ""]]});
+    rig.produce(json!({"messages": [stuck, {"key": "k", "value": "old"}]}));
+    let mut sink = rig.sink(by_key.clone()).spawn();
+    rig.wait_for_records(&mut sink, 1);
+    rig.produce(json!({"messages": [{"key": "k", "value": "new"}]}));
+    rig.wait_for_records(&mut sink, 2);
+    // Long enough for an acknowledgement to have been sent.
+    std::thread::sleep(std::time::Duration::from_millis(300));
+    sink.stop(Signal::KILL);
+
+    std::fs::remove_file(fussy).unwrap();
+    rig.drain(rig.sink(by_key).spawn());
+    assert_eq!(rig.journal().iter().rfind(|record| record["key"] == "k").unwrap()["value"], "new");
+}

@@ -38,6 +38,12 @@ fn only_a_whole_export_with_its_key_is_imported_and_nothing_is_overwritten() {
     export("old").exits(2).logs("another worker is using it");
     export("misspelt").exits(2).logs("misspelt");
     worker.process.stop(Signal::TERM).exits(0);
+    scene
+        .host(&["export", "--state-dir", "old", "--to", "old/encryption.key"])
+        .run()
+        .exits(2)
+        .logs("not an earlier export");
+    export("old").exits(0);
     export("old").exits(0).prints("old/encryption.key");
     assert_eq!(fs::metadata(scene.path("backup")).unwrap().permissions().mode() & 0o777, 0o600);
     assert!(scene.files_holding(SECRET).is_empty());
@@ -59,6 +65,9 @@ fn only_a_whole_export_with_its_key_is_imported_and_nothing_is_overwritten() {
     assert!(!scene.path("new").exists());
 
     import("new", "backup", key).exits(0).prints("Imported 2 connectors");
+    for component in scene.path("new/components").read_dir().unwrap() {
+        fs::remove_file(component.unwrap().path()).unwrap();
+    }
     import("new", "backup", key).exits(0).prints("Left 2 connectors");
     let worker = start(&scene, "new");
     worker.update("", SOURCE, json!({"configs": counter("", 8, 0)["configs"]})).is(204);
@@ -84,4 +93,7 @@ fn a_state_directory_that_has_lost_a_file_is_refused() {
             .logs(&format!("{name} is gone"));
         fs::rename(scene.path("aside"), scene.path(name)).unwrap();
     }
+    fs::remove_file(scene.path("old/encryption.key")).unwrap();
+    scene.host(&["serve", "--port", "0", "--state-dir", "old"]).run().exits(2).logs("put it back");
+    assert!(!scene.path("old/encryption.key").exists());
 }

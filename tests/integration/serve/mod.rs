@@ -15,6 +15,7 @@ mod page;
 mod proxies;
 mod pulsar_admin;
 mod reloading;
+mod revoking;
 pub mod rig;
 mod same_launch;
 mod settings;

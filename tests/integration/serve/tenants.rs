@@ -369,7 +369,7 @@ fn no_reply_log_or_stored_file_holds_a_secret() {
         worker
             .update("a", SINK, hidden_host)
             .is(400)
-            .says("one of the connector's secrets names")
+            .says("a secret or a sensitive setting names")
             .body,
     ];
     said.extend(

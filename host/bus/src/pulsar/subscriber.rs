@@ -123,6 +123,10 @@ impl Origin for PulsarOrigin {
         self.dead_letters.publish(&self.unacknowledged, letters).await
     }
 
+    fn drop_records(&mut self) {
+        self.unacknowledged.drop_originals();
+    }
+
     fn acknowledge(self: Box<Self>) {
         self.unacknowledged.acknowledge();
     }

@@ -66,6 +66,11 @@ impl Unacknowledged {
         Some(&self.originals.schemas[schema as usize].info)
     }
 
+    /// Frees their memory. They must not be asked for after this.
+    pub fn drop_originals(&mut self) {
+        self.originals = Decoded::default();
+    }
+
     /// The broker is told shortly. Batches may be acknowledged in any order.
     pub fn acknowledge(mut self) {
         for (partition, generation, ids) in self.entries.drain(..) {

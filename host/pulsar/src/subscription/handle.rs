@@ -7,7 +7,7 @@ use magnetar_proto::pb;
 
 use super::options::SubscriptionOptions;
 use crate::client::Client;
-use crate::fault::{Fault, FaultKind, unexpected_reply};
+use crate::fault::{Fault, FaultKind};
 use crate::net::{Attachment, Connection, Event};
 use crate::topic::IfMissing;
 use crate::wire::EntryId;
@@ -72,7 +72,9 @@ impl SubscriptionHandle {
     /// The entry up to which everything is acknowledged.
     pub async fn acknowledged(&self) -> Result<EntryId, Fault> {
         let reply = self.probe().last_message_id().await?;
-        Ok((&reply.consumer_mark_delete_position.ok_or_else(unexpected_reply)?).into())
+        let too_old =
+            || Fault::new(FaultKind::Fatal, "the broker does not tell a subscription's position");
+        Ok((&reply.consumer_mark_delete_position.ok_or_else(too_old)?).into())
     }
 
     /// Waits until the broker next says whether this is a failover subscription's active consumer.
@@ -130,11 +132,11 @@ impl SubscriptionProbe {
     }
 
     async fn last_message_id(&self) -> Result<pb::CommandGetLastMessageIdResponse, Fault> {
-        let reply = self.connection.request(|request_id| {
+        let question = |request_id| {
             command!(GetLastMessageId, get_last_message_id: pb::CommandGetLastMessageId {
                 consumer_id: self.consumer_id, request_id
             })
-        });
-        reply.await?.get_last_message_id_response.ok_or_else(unexpected_reply)
+        };
+        self.connection.ask(question, |reply| reply.get_last_message_id_response).await
     }
 }

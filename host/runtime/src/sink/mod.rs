@@ -1,6 +1,7 @@
 //! The sink loop: take in deliveries, write them, and acknowledge those that are settled.
 
 mod backlog;
+mod origins;
 mod tracker;
 
 use futures::FutureExt;

@@ -4,13 +4,14 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::Duration;
 
-use penstock_bus::{BusError, DeadLetter, Delivery, Origin};
+use penstock_bus::{BusError, DeadLetter, Delivery};
 use penstock_record::Batch;
 use penstock_sandbox::{Disposition, Failure, Fault};
 use penstock_spec::{ConnectorSpec, Guarantee};
 use tokio::time::Instant;
 
 use super::backlog::{Backlog, Item, Outcome};
+use super::origins::Origins;
 use crate::stats::ErrorSource;
 use crate::supervisor::Supervisor;
 use crate::{Stats, backoff};
@@ -25,7 +26,7 @@ pub struct DeliveryTracker {
     retry_delay: Option<Duration>,
     at_most_once: bool,
     backlog: Backlog,
-    origins: HashMap<u64, Box<dyn Origin>>,
+    origins: Origins,
     /// The records of the write that is under way.
     writing: Vec<Item>,
     /// Falls to one after a trap and doubles with each write, which finds a record that causes it.
@@ -43,7 +44,7 @@ impl DeliveryTracker {
             retry_delay: spec.sink.redelivery_delay,
             at_most_once: spec.guarantee == Guarantee::AtMostOnce,
             backlog: Backlog::new(spec.sink.ordering),
-            origins: HashMap::new(),
+            origins: Origins::new(spec.sink.ordering),
             writing: Vec::new(),
             isolating_limit: usize::MAX,
             paused_until: None,
@@ -79,7 +80,7 @@ impl DeliveryTracker {
         let mut except: Vec<_> = undecodable.iter().map(|letter| letter.index).collect();
         except.sort_unstable();
         match self.backlog.add(batch, &except) {
-            Some(number) if !self.at_most_once => drop(self.origins.insert(number, origin)),
+            Some(number) if !self.at_most_once => self.origins.add(number, origin),
             _ => origin.acknowledge(),
         }
         Ok(())
@@ -133,9 +134,7 @@ impl DeliveryTracker {
         let settlement = self.backlog.settle(&std::mem::take(&mut self.writing), &outcomes);
         self.stats.settled(settlement.written, |counts| &mut counts.written);
         for number in settlement.complete {
-            if let Some(origin) = self.origins.remove(&number) {
-                origin.acknowledge();
-            }
+            self.origins.settle(number);
         }
         if settlement.written + abandoned > 0 && !self.is_paused() {
             supervisor.progressed();
@@ -235,7 +234,7 @@ impl DeliveryTracker {
             by_delivery.entry(delivery).or_default().push(DeadLetter { index, reason });
         }
         for (delivery, letters) in by_delivery {
-            let origin = self.origins.get_mut(&delivery).expect("unsettled records have an origin");
+            let origin = self.origins.get_mut(delivery).expect("unsettled records have an origin");
             origin.dead_letter(&letters).await?;
             self.stats.settled(letters.len(), |counts| &mut counts.dead_letters);
         }

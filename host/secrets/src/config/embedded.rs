@@ -8,14 +8,13 @@ use crate::Secret;
 
 const CREDENTIAL_KEYS: [&str; 8] =
     ["password", "passwd", "pwd", "secret", "token", "apikey", "api_key", "api-key"];
+const SHORTEST_URL_PART: usize = 8;
 pub(super) const AUTH_SCHEMES: [&str; 4] = ["Bearer ", "Basic ", "ApiKey ", "Token "];
 
 /// The credentials in `text`, as typed and as a URL parser would hand them on.
 pub(crate) fn credentials_in(text: &str) -> Vec<Secret> {
     let typed = credential_spans(text).into_iter().map(|span| &text.as_bytes()[span]);
-    typed
-        .flat_map(|typed| [typed.into(), percent_decode(typed).collect::<Vec<u8>>().into()])
-        .collect()
+    typed.flat_map(as_typed_and_decoded).collect()
 }
 
 /// In order, and not overlapping.
@@ -77,4 +76,29 @@ fn assigned_credential(text: &str, equals: usize) -> Option<Range<usize>> {
     };
     let start = text.len() - value.len();
     Some(start..start + value.find(ends).unwrap_or(value.len()))
+}
+
+/// What a server may echo of a URL that is secret as a whole: a webhook has its token in its path.
+pub(crate) fn telling_parts_of_url(text: &str) -> Vec<Secret> {
+    let Some((scheme, rest)) = text.trim().split_once("://") else { return Vec::new() };
+    let target = rest.find(['/', '?']).map_or("", |at| &rest[at..]);
+    let (path, query) = target.split_once('?').unwrap_or((target, ""));
+    let is_no_word = |part: &&str| {
+        part.len() >= SHORTEST_URL_PART
+            && part.chars().skip(1).any(|c| c.is_ascii_digit() || c.is_uppercase())
+    };
+    let values = query.split(['&', ';']).filter_map(|pair| pair.split_once('='));
+    let mut parts: Vec<_> = values
+        .filter(|(name, value)| *name == "user" || is_no_word(value))
+        .map(|(_, value)| value)
+        .collect();
+    if scheme.starts_with("http") {
+        parts.extend(path.split('/').filter(is_no_word));
+        parts.extend([path, target].into_iter().filter(|whole| whole.len() >= SHORTEST_URL_PART));
+    }
+    parts.into_iter().flat_map(|part| as_typed_and_decoded(part.as_bytes())).collect()
+}
+
+fn as_typed_and_decoded(typed: &[u8]) -> [Secret; 2] {
+    [typed.into(), percent_decode(typed).collect::<Vec<u8>>().into()]
 }

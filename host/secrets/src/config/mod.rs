@@ -9,7 +9,7 @@ mod template;
 mod tls;
 mod unresolved;
 
-pub(crate) use embedded::credentials_in;
+pub(crate) use embedded::{credentials_in, telling_parts_of_url};
 pub(crate) use interpolate::Replacement;
 pub(crate) use reference::Filter;
 pub use template::ResolveOptions;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use penstock_spec::scalar_text;
 use serde_json::Value;
 
-use super::embedded::{AUTH_SCHEMES, credential_spans, credentials_in};
+use super::embedded::{AUTH_SCHEMES, credential_spans, credentials_in, telling_parts_of_url};
 use super::reference::{Piece, pieces};
 use super::scalars::each_scalar;
 use super::template::Template;
@@ -41,6 +41,9 @@ pub(super) fn redact(typed: &str, sensitive: bool, literals: &mut Vec<Secret>) -
     literals.extend(credentials_in(&outline));
     if sensitive && !has_reference {
         literals.push(outline.as_bytes().into());
+    }
+    if sensitive {
+        literals.extend(telling_parts_of_url(&outline));
     }
     let (mut shown, mut start) = (String::new(), 0);
     for piece in &pieces {

@@ -53,9 +53,15 @@ fn namesakes(worker: &Worker, sink: &ConnectorSpec) -> Vec<ConnectorSpec> {
     all.iter().filter(|one| one.kind == Kind::Sink).filter_map(|one| spec(one)).collect()
 }
 
-/// `instances` are those that may have checkpoints. Says what was left.
+/// Waits for the connector's drain first. `instances` are those that may have checkpoints. Says what
+/// was left.
 pub async fn clean_up(worker: &Worker, deleted: &Definition, instances: u32) -> Result<(), String> {
-    let Transport::Pulsar { cluster, .. } = &worker.transport else { return Ok(()) };
+    let Transport::Pulsar { cluster, .. } = &worker.transport else {
+        timeout(worker.drain_timeout + BROKER_TIME, worker.statuses.all_ended(&deleted.uid))
+            .await
+            .ok();
+        return Ok(());
+    };
     let work = async {
         let prefix = format!("{}/", deleted.id);
         let has_ended = |view: &View| {

@@ -3,7 +3,7 @@
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail, ensure};
 use ring::aead::NONCE_LEN;
@@ -24,7 +24,7 @@ fn context(id: &[u8], index: u64) -> String {
 
 pub struct FrameWriter<'a> {
     file: BufWriter<NamedTempFile>,
-    path: &'a Path,
+    path: PathBuf,
     key: &'a Key,
     id: [u8; 16],
     frames: u64,
@@ -32,8 +32,9 @@ pub struct FrameWriter<'a> {
 
 impl<'a> FrameWriter<'a> {
     /// Nothing is at `path` until [`Self::finish`].
-    pub fn create(path: &'a Path, key: &'a Key) -> anyhow::Result<Self> {
-        let (mut file, id) = (BufWriter::new(NamedTempFile::new_in(folder(path))?), random()?);
+    pub fn create(path: &Path, key: &'a Key) -> anyhow::Result<Self> {
+        let path = destination(path)?;
+        let (mut file, id) = (BufWriter::new(NamedTempFile::new_in(folder(&path))?), random()?);
         writeln!(file, "{FORMAT} {VERSION}")?;
         file.write_all(&id)?;
         Ok(Self { file, path, key, id, frames: 0 })
@@ -51,9 +52,25 @@ impl<'a> FrameWriter<'a> {
         self.write(Vec::new())?;
         let file = self.file.into_inner().map_err(io::IntoInnerError::into_error)?;
         file.as_file().sync_all()?;
-        file.persist(self.path)?;
-        Ok(File::open(folder(self.path))?.sync_all()?)
+        file.persist(&self.path)?;
+        Ok(File::open(folder(&self.path))?.sync_all()?)
     }
+}
+
+/// Only an earlier export is replaced, and a link leads to the file that is.
+fn destination(typed: &Path) -> anyhow::Result<PathBuf> {
+    ensure!(typed != Path::new("-"), "an export goes to a file, not to standard output");
+    if typed.symlink_metadata().is_err() {
+        return Ok(typed.into());
+    }
+    let (path, mut start) = (typed.canonicalize().context("it is a link to nothing")?, Vec::new());
+    ensure!(path.is_file(), "it is not a regular file");
+    File::open(&path)?.take(FORMAT.len() as u64).read_to_end(&mut start)?;
+    ensure!(
+        start.is_empty() || start == FORMAT.as_bytes(),
+        "it is not an earlier export; name another file"
+    );
+    Ok(path)
 }
 
 fn folder(path: &Path) -> &Path {

@@ -13,14 +13,25 @@ use crate::catalog::Definition;
 const COMPONENT: u8 = 0;
 
 pub enum Item {
+    /// Comes first.
+    Origin {
+        has_broker: bool,
+    },
     Component(Vec<u8>),
-    Checkpoints { instance: u32, state: State },
+    Checkpoints {
+        instance: u32,
+        state: State,
+    },
     Definition(Box<Definition>),
 }
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 enum Json {
+    #[serde(rename_all = "camelCase")]
+    Origin {
+        has_broker: bool,
+    },
     /// Values are in base64.
     Checkpoints {
         instance: u32,
@@ -38,6 +49,7 @@ impl Item {
                     state.into_iter().map(|(key, value)| (key, BASE64_STANDARD.encode(value)));
                 Json::Checkpoints { instance, state: state.collect() }
             }
+            Self::Origin { has_broker } => Json::Origin { has_broker },
             Self::Definition(definition) => Json::Definition(definition),
         };
         Ok(serde_json::to_vec(&json)?)
@@ -54,6 +66,7 @@ impl Item {
                     state.into_iter().map(|(key, value)| Ok((key, BASE64_STANDARD.decode(value)?)));
                 Self::Checkpoints { instance, state: state.collect::<anyhow::Result<_>>()? }
             }
+            Json::Origin { has_broker } => Self::Origin { has_broker },
             Json::Definition(definition) => Self::Definition(definition),
         })
     }

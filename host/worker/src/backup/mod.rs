@@ -14,12 +14,13 @@ use anyhow::{Context, anyhow, ensure};
 use bytes::Bytes;
 use penstock_bus::State;
 use penstock_bus::pulsar::PulsarBus;
-use penstock_spec::Kind;
+use penstock_spec::{ConnectorSpec, Kind};
 
 use self::file::{FrameReader, FrameWriter};
 use self::item::Item;
 use crate::catalog::{Catalog, Control, Definition, Key};
 use crate::components::digest;
+use crate::policy::subscriptions::{check_claim, name_of, share_a_topic};
 use crate::settings::Settings;
 use crate::storage::{self, Backend, Purpose};
 
@@ -45,7 +46,7 @@ pub struct Counts {
 struct Opened {
     catalog: Catalog,
     backend: Backend,
-    base_dir: PathBuf,
+    settings: Settings,
 }
 
 impl Subject {
@@ -59,7 +60,7 @@ impl Subject {
         let Self { settings, state_dir, broker, .. } = self;
         let (catalog, backend) =
             storage::open_for(purpose, &settings, &state_dir, broker, "backup").await?;
-        Ok(Opened { catalog, backend, base_dir: settings.base_dir })
+        Ok(Opened { catalog, backend, settings })
     }
 
     pub async fn export(self, path: &Path) -> anyhow::Result<Counts> {
@@ -67,6 +68,9 @@ impl Subject {
         let worker = self.open(Purpose::Export).await?;
         let mut file = FrameWriter::create(path, &key)
             .with_context(|| format!("cannot write {}", path.display()))?;
+        file.write(
+            Item::Origin { has_broker: matches!(worker.backend, Backend::Pulsar(_)) }.encode()?,
+        )?;
         let (mut counts, mut digests) = (Counts::default(), HashSet::new());
         for definition in worker.catalog.definitions() {
             let named = || format!("cannot export {}", definition.id);
@@ -116,6 +120,15 @@ impl Subject {
             );
             counts.present += 1;
         }
+        let sinks =
+            missing.iter().map(|(definition, _)| definition).filter(|one| one.kind == Kind::Sink);
+        worker.check_subscriptions(sinks.collect(), contents.had_broker).await?;
+        // A component can be lost while its connector is not.
+        for (digest, bytes) in &contents.components {
+            if worker.catalog.definitions().iter().any(|one| one.digest() == Some(digest)) {
+                worker.catalog.put_component(digest, bytes.clone()).await?;
+            }
+        }
         // No source may run before all of its sinks are there.
         missing.sort_by_key(|(definition, _)| definition.kind == Kind::Source);
         let mut digests = HashSet::new();
@@ -137,6 +150,7 @@ type Checkpoints = BTreeMap<u32, State>;
 
 #[derive(Default)]
 struct Contents {
+    had_broker: bool,
     /// By digest.
     components: HashMap<String, Bytes>,
     connectors: Vec<(Definition, Checkpoints)>,
@@ -148,6 +162,7 @@ impl Contents {
             (FrameReader::open(path, key)?, Self::default(), Checkpoints::new());
         while let Some(frame) = file.read()? {
             match Item::decode(&frame)? {
+                Item::Origin { has_broker } => contents.had_broker = has_broker,
                 Item::Component(bytes) => {
                     drop(contents.components.insert(digest(&bytes), bytes.into()))
                 }
@@ -162,6 +177,44 @@ impl Contents {
 }
 
 impl Opened {
+    /// With no broker every sink gets every record, whatever its subscription is called. On a broker,
+    /// sinks with one name would split them.
+    async fn check_subscriptions(
+        &self,
+        imported: Vec<&Definition>,
+        had_broker: bool,
+    ) -> anyhow::Result<()> {
+        let (Backend::Pulsar(cluster), settings) = (&self.backend, &self.settings) else {
+            return Ok(());
+        };
+        let present = self.catalog.definitions();
+        let present = present.iter().filter(|one| one.kind == Kind::Sink);
+        let mut known: Vec<_> =
+            present.filter_map(|one| Some(one.spec(&settings.base_dir).ok()?.0)).collect();
+        for definition in imported {
+            let (sink, _) = definition.spec(&settings.base_dir)?;
+            let refuse =
+                |cause: &str| anyhow!("cannot import {}: {cause}. Nothing was imported", sink.id);
+            let mut namesakes = known.iter().filter(|other| name_of(other) == name_of(&sink));
+            let is_rival =
+                |other: &&ConnectorSpec| !had_broker || other.id.tenant != sink.id.tenant;
+            if let Some(other) =
+                namesakes.find(|other| is_rival(other) && share_a_topic(&sink, other))
+            {
+                return Err(refuse(&format!(
+                    "it would split its records with {}, which has its subscription's name",
+                    other.id
+                )));
+            }
+            if !had_broker {
+                let claim = check_claim(&sink, &[], &definition.submitter, settings, cluster).await;
+                claim.map_err(|refusal| refuse(&refusal.reason))?;
+                known.push(sink);
+            }
+        }
+        Ok(())
+    }
+
     async fn checkpoints(&self, definition: &Definition) -> anyhow::Result<Checkpoints> {
         let (uid, mut all) = (&definition.uid, Checkpoints::new());
         match &self.backend {
@@ -232,7 +285,10 @@ impl Opened {
                         .await?;
                 }
                 if definition.kind == Kind::Sink {
-                    cluster.subscriptions(&definition.spec(&self.base_dir)?.0).make().await?;
+                    cluster
+                        .subscriptions(&definition.spec(&self.settings.base_dir)?.0)
+                        .make()
+                        .await?;
                 }
             }
         }

@@ -277,7 +277,7 @@ impl Catalog {
         Ok(self.view().rows.awaited.1)
     }
 
-    async fn put_component(&self, digest: &str, bytes: Bytes) -> anyhow::Result<()> {
+    pub async fn put_component(&self, digest: &str, bytes: Bytes) -> anyhow::Result<()> {
         match &self.store {
             Store::File(store) => {
                 let (store, digest) = (store.clone(), digest.to_owned());

@@ -88,6 +88,10 @@ impl Remote {
                 ("Authorization", credentials.authorization.ok_or(Failure::Absent)?.into())
             }
         };
+        // Vault answers a JWT with an error of its own, which would pass for an outage.
+        if matches!(self.dialect, Dialect::Vault(_)) && value.starts_with("eyJ") {
+            return Err(Failure::Refused("a JWT is not a Vault token"));
+        }
         let (hash, asked) = (Sha256::digest(&value).into(), Instant::now());
         if let Some((role, _)) = lock(&self.cache).get(&hash).filter(|(_, until)| asked < *until) {
             return Ok(role.clone());

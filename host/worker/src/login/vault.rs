@@ -79,7 +79,23 @@ impl Issuers {
 
 /// A mount's name may hold slashes, so `jwt` must not pass for `jwt/team`.
 fn has_issued(mount: &str, path: &str) -> bool {
+    let is_user = |name: &str| !name.contains('/') && !LOGIN_PATHS.contains(&name);
     path.strip_prefix(&format!("auth/{mount}/")).is_some_and(|rest| {
-        mount == "token" || LOGIN_PATHS.contains(&rest) || rest.starts_with("login/")
+        mount == "token"
+            || LOGIN_PATHS.contains(&rest)
+            || rest.strip_prefix("login/").is_some_and(is_user)
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_mount_below_another_name_does_not_pass_for_it() {
+        assert!(has_issued("userpass", "auth/userpass/login/ann"));
+        for path in ["auth/jwt/team/login", "auth/jwt/login/login", "auth/jwt/login/login/ann"] {
+            assert!(!has_issued("jwt", path), "{path}");
+        }
+    }
 }

@@ -52,7 +52,9 @@ fn tls_roots(policy: &Tenant) -> impl Iterator<Item = &PathBuf> {
 }
 
 impl Confinement for Bounds {
-    fn confine(&self, grants: &mut Grants, tls: &mut TlsSettings) -> Result<(), String> {
+    fn confine(&self, grants: &mut Grants) -> Result<(), String> {
+        // Locked first, so that a check against newer settings sees what these have allowed.
+        let mut given = lock(&self.given);
         let settings = self.settings.borrow().clone();
         let policy = settings.tenant(&self.tenant);
         let allowed = NetPolicy::new(policy.allow.net.clone());
@@ -61,12 +63,19 @@ impl Confinement for Bounds {
             return Err(self.refusal("reach", typed, "net"));
         }
         grants.dirs.iter_mut().try_for_each(|grant| self.tie_directory(grant, policy))?;
+        given.grants = grants.clone();
+        Ok(())
+    }
+
+    fn read_tls_files(&self, tls: &mut TlsSettings) -> Result<(), String> {
+        let settings = self.settings.borrow().clone();
+        let policy = settings.tenant(&self.tenant);
         let TlsSettings { trust_store, key_store, certificate, key, .. } = tls;
         let mut tls_roots = Vec::new();
         for material in [trust_store, key_store, certificate, key].into_iter().flatten() {
             tls_roots.extend(self.read_material(material, policy)?);
         }
-        *lock(&self.given) = Given { grants: grants.clone(), tls_roots };
+        lock(&self.given).tls_roots = tls_roots;
         Ok(())
     }
 
@@ -106,7 +115,7 @@ impl Bounds {
     fn refusal(&self, verb: &str, target: Option<String>, key: &str) -> String {
         let tenant = &self.tenant;
         let target =
-            target.unwrap_or_else(|| "a place that one of the connector's secrets names".into());
+            target.unwrap_or_else(|| "the place that a secret or a sensitive setting names".into());
         let flag =
             if tenant == "public" { format!(", or with --allow-{key}") } else { String::new() };
         format!(

@@ -80,6 +80,10 @@ pub async fn check_claim(
     Ok(())
 }
 
+pub fn share_a_topic(one: &ConnectorSpec, other: &ConnectorSpec) -> bool {
+    one.sink.inputs.iter().any(|input| overlaps(input, other))
+}
+
 fn advice(sink: &ConnectorSpec) -> String {
     format!("leave `sourceSubscriptionName` out, or start it with `{}/`", sink.id.tenant)
 }

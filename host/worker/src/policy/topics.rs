@@ -234,6 +234,10 @@ impl Origin for NoDeadLetters<Box<dyn Origin>> {
         Err(BusError::Failed(self.1.to_string()))
     }
 
+    fn drop_records(&mut self) {
+        self.0.drop_records();
+    }
+
     fn acknowledge(self: Box<Self>) {
         self.0.acknowledge();
     }

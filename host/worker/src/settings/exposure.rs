@@ -49,7 +49,10 @@ pub fn check(settings: &Settings, own_paths: &[PathBuf]) -> anyhow::Result<()> {
             "`tenants.{name}.secrets.vaultPrefix` has a blank entry, which would cover all of Vault"
         );
         let covers = |theirs: &str| {
-            tenant.secrets.vault_prefixes().any(|own| Path::new(theirs).starts_with(own))
+            tenant
+                .secrets
+                .vault_prefixes()
+                .any(|own| without_data(theirs).starts_with(without_data(own)))
         };
         for (other, theirs) in settings.tenants.iter().filter(|(other, _)| *other != name) {
             ensure!(
@@ -60,6 +63,16 @@ pub fn check(settings: &Settings, own_paths: &[PathBuf]) -> anyhow::Result<()> {
         }
     }
     Ok(())
+}
+
+/// A path in a KV engine works with or without `data` after its mount.
+fn without_data(prefix: &str) -> PathBuf {
+    prefix
+        .split('/')
+        .enumerate()
+        .filter(|&(at, part)| at == 0 || part != "data")
+        .map(|(_, part)| part)
+        .collect()
 }
 
 /// A link counts both where it stands and where it leads.
@@ -76,4 +89,21 @@ fn overlap(real: &Path, other: &Path) -> bool {
         .into_iter()
         .filter_map(resolved)
         .any(|other| other.starts_with(real) || real.starts_with(other))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_prefix_covers_anothers_with_or_without_data() {
+        let passes = |rival: &str| {
+            let text = format!(
+                "tenants: {{acme: {{secrets: {{vaultPrefix: secret/acme}}}}, rival: {{secrets: {{vaultPrefix: {rival}}}}}}}"
+            );
+            check(&Settings::parse(text.as_bytes(), Path::new("/")).unwrap().0, &[]).is_ok()
+        };
+        assert!(passes("secret/data/rival"));
+        assert!(!passes("secret/data") && !passes("secret/data/acme/db"));
+    }
 }

@@ -182,8 +182,8 @@ impl Settings {
                 "`authorizationEnabled` is ignored: every caller's permissions are checked",
             ),
             (
-                !self.authenticates() && self.super_user_roles.len() + self.proxy_roles.len() > 0,
-                "roles are named, but there is no authentication, so every caller is a superuser",
+                !self.authenticates() && (self.names_roles() || self.login_key().is_some()),
+                "roles or logins are named, but there is no authentication, so every caller is a superuser",
             ),
             (
                 self.tls_enable_hostname_verification == Some(false),
@@ -231,6 +231,24 @@ impl Settings {
 
     pub(crate) fn authenticates(&self) -> bool {
         self.authentication_enabled.unwrap_or(!self.authentication_providers.is_empty())
+    }
+
+    fn names_roles(&self) -> bool {
+        let has_roles =
+            |tenant: &Tenant| !tenant.admin_roles.is_empty() || !tenant.namespaces.is_empty();
+        self.super_user_roles.len() + self.proxy_roles.len() > 0
+            || self.tenants.values().any(has_roles)
+    }
+
+    /// A key that is set, and that only a provider of logins reads.
+    fn login_key(&self) -> Option<&'static str> {
+        let keys = [
+            ("properties.tokenSecretKey", self.properties.token_secret_key.is_some()),
+            ("properties.tokenPublicKey", self.properties.token_public_key.is_some()),
+            ("vaultAuthentication", self.vault_authentication.is_some()),
+            ("httpAuthentication", self.http_authentication.is_some()),
+        ];
+        keys.into_iter().find_map(|(key, is_set)| is_set.then_some(key))
     }
 
     /// One that the file does not name has the default policy, and no roles.
@@ -281,6 +299,21 @@ impl Settings {
             self.authenticates() || self.authorization_enabled != Some(true),
             "`authorizationEnabled` needs authentication, without which every caller is a \
              superuser: set `authenticationProviders`, and do not set `authenticationEnabled: false`"
+        );
+        if let (Some(key), false, None) =
+            (self.login_key(), self.authenticates(), self.authentication_enabled)
+        {
+            bail!(
+                "`{key}` has no effect without `authenticationProviders`, and every caller would be a \
+                 superuser: name its provider there, or set `authenticationEnabled: false`"
+            );
+        }
+        ensure!(
+            self.tls_certificate_file_path.is_none()
+                || self.worker_port_tls.is_some()
+                || self.tls_enabled.is_some(),
+            "`tlsCertificateFilePath` has no effect without `workerPortTls`: give that port, or set \
+             `tlsEnabled: false`"
         );
         ensure!(
             !self.http_requests_limit_enabled || self.total_request_limit().is_some(),

@@ -134,7 +134,9 @@ pub fn pass_over(key: &str, value: &Value) -> anyhow::Result<String> {
 fn has_security_word(key: &str) -> bool {
     let lower = key.to_ascii_lowercase();
     let starts_word = |at: usize| {
-        key[at..].starts_with(char::is_uppercase) || !key[..at].ends_with(char::is_alphabetic)
+        key == lower
+            || key[at..].starts_with(char::is_uppercase)
+            || !key[..at].ends_with(char::is_alphabetic)
     };
     SECURITY_WORDS.iter().any(|word| lower.match_indices(word).any(|(at, _)| starts_word(at)))
 }

@@ -30,6 +30,7 @@ pub struct Statuses {
     remote: Mutex<HashMap<InstanceKey, (Instant, Report)>>,
     histories: Mutex<HashMap<String, History>>,
     admissions: watch::Sender<()>,
+    removals: watch::Sender<()>,
 }
 
 impl Statuses {
@@ -41,6 +42,13 @@ impl Statuses {
 
     pub fn remove_local(&self, key: &InstanceKey) {
         lock(&self.local).remove(key);
+        self.removals.send_replace(());
+    }
+
+    /// Returns once no instance of the connector is left on this worker.
+    pub async fn all_ended(&self, uid: &str) {
+        let has_none = |(): &()| !lock(&self.local).keys().any(|(owner, _)| owner == uid);
+        self.removals.subscribe().wait_for(has_none).await.ok();
     }
 
     pub fn add_remote(&self, reports: Vec<(InstanceKey, Report)>) {

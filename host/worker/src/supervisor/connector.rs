@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use futures::stream::FuturesUnordered;
 use futures::{FutureExt, StreamExt};
-use tokio::sync::watch;
+use tokio::sync::{Notify, watch};
 use tokio::task::JoinHandle;
 
 use super::instance::{Admission, Running};
@@ -27,15 +27,17 @@ pub async fn supervise(
     let mut running = BTreeMap::<u32, Running>::new();
     // Those that drain, each with the generation that it ran.
     let (mut draining, mut drained) = (BTreeMap::<u32, u64>::new(), FuturesUnordered::new());
-    let mut has_new_settings = false;
+    let (mut has_new_settings, outdated) = (false, Arc::new(Notify::new()));
     loop {
         let Some(definition) = updates.borrow_and_update().clone() else { break };
         let held = *shares.borrow_and_update();
         let assigned: BTreeSet<_> = assigned_instances(&definition, held).collect();
         let is_outdated = |id: &u32, one: &mut Running| {
-            !assigned.contains(id)
-                || one.run != definition.run(*id)
-                || has_new_settings && !one.is_still_admitted(&worker, &definition)
+            let is_affected = has_new_settings && !one.is_still_admitted(&worker, &definition);
+            if is_affected {
+                tracing::info!("{}[{id}]: restarting under the new settings", definition.id);
+            }
+            is_affected || !assigned.contains(id) || one.run != definition.run(*id)
         };
         for (id, one) in running.extract_if(.., is_outdated) {
             draining.insert(id, one.run.generation);
@@ -51,7 +53,9 @@ pub async fn supervise(
             // Its own for each start, so that a restart reads the secrets and the policy again.
             let admission = Admission::default();
             for id in assigned.into_iter().filter(|id| !draining.contains_key(id)) {
-                let start = || Running::start(&worker, &definition, id, admission.clone());
+                let start = || {
+                    Running::start(&worker, &definition, id, admission.clone(), outdated.clone())
+                };
                 running.entry(id).or_insert_with(start);
             }
         }
@@ -60,6 +64,7 @@ pub async fn supervise(
             Some(id) = drained.next() => draining.retain(|other, _| *other != id),
             _ = shares.changed() => {}
             _ = settings.changed() => has_new_settings = true,
+            () = outdated.notified() => has_new_settings = true,
         }
     }
     let rest = futures::future::join_all(running.into_values().map(|one| one.stop(&worker)));

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use penstock_runtime::{ConnectorInstance, Shutdown};
-use tokio::sync::OnceCell;
+use tokio::sync::{Notify, OnceCell};
 use tokio::task::JoinHandle;
 use tokio::time::Instant;
 
@@ -37,6 +37,7 @@ impl Running {
         definition: &Arc<Definition>,
         id: u32,
         admission: Admission,
+        outdated: Arc<Notify>,
     ) -> Self {
         let (run, key, shutdown) =
             (definition.run(id), (definition.uid.clone(), id), Shutdown::default());
@@ -46,15 +47,17 @@ impl Running {
             definition: definition.clone(),
             id,
             admission: admission.clone(),
+            outdated,
             status: status.clone(),
             shutdown: shutdown.clone(),
         };
         Self { run, key, status, admission, shutdown, task: tokio::spawn(attempts.run()) }
     }
 
-    /// One that was refused tries again by itself.
+    /// One that was refused tries again by itself, and one that has finished has nothing to give up.
     pub fn is_still_admitted(&self, worker: &Worker, definition: &Definition) -> bool {
-        self.admission.get().is_none_or(|admitted| worker.still_admits(definition, admitted))
+        self.task.is_finished()
+            || self.admission.get().is_none_or(|admitted| worker.still_admits(definition, admitted))
     }
 
     /// What is unsettled when the time is up stays unacknowledged.
@@ -74,6 +77,8 @@ struct Attempts {
     definition: Arc<Definition>,
     id: u32,
     admission: Admission,
+    /// Has the supervisor check the admissions again.
+    outdated: Arc<Notify>,
     status: Arc<LocalStatus>,
     shutdown: Shutdown,
 }
@@ -108,7 +113,13 @@ impl Attempts {
             let admitted =
                 self.admission.get_or_try_init(|| Box::pin(worker.admit(definition, None))).await;
             self.status.end_admission();
-            let prepared = admitted.map_err(|refusal| refusal.reason)?.prepared.clone();
+            let admitted = admitted.map_err(|refusal| refusal.reason)?;
+            // The settings may have changed while it was being admitted.
+            while !worker.still_admits(definition, admitted) {
+                self.outdated.notify_one();
+                tokio::time::sleep(FIRST_WAIT).await;
+            }
+            let prepared = admitted.prepared.clone();
             if hold.is_none() {
                 let taken =
                     Box::pin(worker.transport.hold(&worker.catalog, definition, self.id)).await;

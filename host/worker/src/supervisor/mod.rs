@@ -86,6 +86,15 @@ async fn follow_catalog(worker: Arc<Worker>) {
                 .for_each(|sink| declare(&worker, join, sink));
         }
         for definition in changed {
+            let is_new = !connectors.contains_key(&definition.id);
+            if is_new && definition.submitter.role().is_none() && worker.settings().authenticates()
+            {
+                tracing::warn!(
+                    "{}: it was submitted with no login, so it has a superuser's rights to topics; \
+                     to give it a role's, update it with --update-auth-data",
+                    definition.id
+                );
+            }
             match connectors.get(&definition.id) {
                 Some(connector) => drop(connector.updates.send_replace(Some(definition))),
                 None => {

@@ -4,7 +4,7 @@ use rustix::process::Signal;
 use serde_json::json;
 
 use crate::serve::cluster::{journal_sink, journalled, serve, set_up};
-use crate::serve::rig::{Worker, counter};
+use crate::serve::rig::{Worker, counter, merged};
 use crate::support::wait_until;
 
 const SOURCE: &str = "sources/public/default/in";
@@ -47,4 +47,21 @@ fn a_worker_with_no_broker_moves_into_a_cluster_and_a_lost_cluster_is_restored()
     rig.host(&["export", "worker.json", "--to", "cluster.export"]).run().exits(2).logs("are gone");
     rig.host(&["import", "worker.json", "--from", "cluster.export"]).run().exits(0);
     goes_on_to(Worker::start(serve(&rig, "first")), 12);
+}
+
+#[test]
+fn sinks_that_would_split_their_records_on_a_broker_are_not_imported() {
+    let rig = set_up("imported-twins", json!({}));
+    let local = Worker::start(rig.host(&["serve", "--port", "0", "--allow-write", "out"]));
+    for name in ["one", "other"] {
+        let sink = merged(journal_sink(&rig), json!({"sourceSubscriptionName": "both"}));
+        local.create("", &format!("sinks/public/default/{name}"), sink).is(204);
+    }
+    local.process.stop(Signal::TERM).exits(0);
+    rig.host(&["export", "--to", "twins", "--key-file", "worker.key"]).run().exits(0);
+    rig.host(&["import", "worker.json", "--from", "twins"])
+        .run()
+        .exits(2)
+        .logs("would split its records");
+    assert_eq!(rig.broker.backlog(rig.name, "both"), None);
 }
