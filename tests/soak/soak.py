@@ -7,65 +7,21 @@ Usage: soak.py HOST PACED_SOURCE SEED. The seed picks the order and the timing o
 import json
 import os
 import random
-import re
 import socket
-import subprocess
 import sys
 import tempfile
 import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
-START = Path(__file__).resolve().parents[1] / "servers/start"
+from rig import Process, compile_first, first_port, http, redis, server, wait_until
+
 RECORDS = 1_000_000
 RATE = 8000
 ROUNDS = 2
-PATIENCE_SECONDS = 180
 MOST_GROWTH = 1.5
-
-
-def wait_until(what: str, condition: Callable[[], object]) -> None:
-    deadline = time.monotonic() + PATIENCE_SECONDS
-    while True:
-        with suppress(OSError, HTTPException, subprocess.SubprocessError):
-            if condition():
-                return
-        if time.monotonic() > deadline:
-            sys.exit(f"gave up waiting until {what}")
-        time.sleep(0.2)
-
-
-def http(port: int, method: str, path: str, body: object = None) -> str:
-    connection = HTTPConnection("127.0.0.1", port, timeout=10)
-    headers = {"X-Vault-Token": "root", "Content-Type": "application/json"}
-    connection.request(method, path, json.dumps(body) if body else None, headers)
-    response = connection.getresponse()
-    if response.status >= 300:
-        raise OSError(f"{method} {path}: {response.status}")
-    return response.read().decode() or "done"
-
-
-class Process:
-    def __init__(self, command: list[str], log: Path, env: dict[str, str] | None = None) -> None:
-        self.command, self.log, self.env = command, log, os.environ | (env or {})
-        self.start()
-
-    def start(self) -> None:
-        with self.log.open("a") as log:
-            self.process = subprocess.Popen(
-                self.command, stdin=subprocess.PIPE, stdout=log, stderr=log, env=self.env
-            )
-
-    def kill(self) -> None:
-        self.process.kill()
-        self.process.wait()
-
-    def megabytes(self) -> float:
-        status = Path(f"/proc/{self.process.pid}/status").read_text()
-        return int(re.findall(r"RssAnon:\s*(\d+)", status)[0]) / 1000
 
 
 class Relay:
@@ -81,11 +37,11 @@ class Relay:
         while True:
             client, _ = self.listener.accept()
             try:
-                server = socket.create_connection(("127.0.0.1", self.upstream))
+                upstream = socket.create_connection(("127.0.0.1", self.upstream))
             except OSError:
                 client.close()
                 continue
-            for ends in ((client, server), (server, client)):
+            for ends in ((client, upstream), (upstream, client)):
                 threading.Thread(target=self.carry, args=(*ends, self.era), daemon=True).start()
 
     def carry(self, source: socket.socket, target: socket.socket, era: int) -> None:
@@ -103,13 +59,12 @@ class Relay:
 class Soak:
     def __init__(self, host: str, guest: str, directory: Path, stack: ExitStack) -> None:
         self.directory, self.password = directory, "password-0"
-        base = random.SystemRandom().randrange(20_000, 30_000)
+        base = first_port()
         self.ports = {"pulsar": base, "vault": base + 2, "redis": base + 4}
         self.processes: dict[str, Process] = {}
         stack.callback(self.kill_all)
         for name, port in self.ports.items():
-            command = [str(START), "--until-eof", name, str(directory / name), str(port)]
-            self.processes[name] = Process(command, directory / f"{name}.log")
+            self.processes[name] = server(name, directory, port)
             self.prepare(name)
         http(base + 1, "PUT", "/admin/v2/persistent/public/default/numbers/subscription/soak")
         self.relay = Relay(self.ports["redis"])
@@ -139,10 +94,7 @@ class Soak:
             process.kill()
 
     def redis(self, command: str) -> str:
-        client = ["redis-cli", "-p", str(self.ports["redis"])]
-        return subprocess.run(
-            client, input=command, check=True, capture_output=True, text=True
-        ).stdout
+        return redis(self.ports["redis"], command)
 
     def arrived(self) -> int:
         answer = self.redis("DBSIZE").strip()
@@ -154,7 +106,7 @@ class Soak:
         user = f"ACL SETUSER soak-user on resetpass >{self.password} ~* +set"
         checks: dict[str, Callable[[], object]] = {
             "pulsar": lambda: "default" in http(port + 1, "GET", "/admin/v2/namespaces/public"),
-            "vault": lambda: http(port, "POST", "/v1/secret/data/redis", secret),
+            "vault": lambda: http(port, "POST", "/v1/secret/data/redis", secret, "root"),
             "redis": lambda: "OK" in self.redis(user),
         }
         wait_until(f"{name} is up", checks.get(name, lambda: True))
@@ -221,9 +173,7 @@ def main(host: str, guest: str, seed: str) -> None:
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         directory = Path(name)
         # Compiled first, so that the compiler's memory cannot hide growth.
-        os.environ["PENSTOCK_CACHE_DIR"] = str(directory / "cache")
-        for connector in (guest, "redis-sink"):
-            subprocess.run([host, "inspect", connector], check=True, stdout=subprocess.DEVNULL)
+        compile_first(host, directory, guest, "redis-sink")
         try:
             Soak(host, os.path.abspath(guest), directory, stack).run(random.Random(int(seed)))
         except SystemExit:
