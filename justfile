@@ -34,6 +34,6 @@ compat *commits:
 fuzz seconds="60":
     tests/fuzz/run {{seconds}}
 
-# Send a million records through Pulsar while things fail, in an order that the seed picks.
+# Send records through one broker, and then through a cluster, while things fail in an order that the seed picks.
 soak seed="1":
     tests/soak/run {{seed}}

@@ -5,6 +5,12 @@ use penstock_spec::{Input, Pattern, full_topic_name};
 
 use crate::BusError;
 
+/// `tenant/namespace`, of a topic's full name.
+pub fn namespace_of(topic: &str) -> &str {
+    let path = topic.split_once("://").map_or(topic, |(_, path)| path);
+    path.rsplit_once('/').map_or(path, |(namespace, _)| namespace)
+}
+
 pub fn topic_name(typed: &str) -> Result<String, BusError> {
     full_topic_name(typed).ok_or_else(|| {
         BusError::Misconfigured(format!(

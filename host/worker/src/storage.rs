@@ -127,7 +127,7 @@ async fn open_cluster(
     let if_empty = match (purpose, &reason) {
         (Purpose::Import, _) => IfEmpty::Replace,
         (Purpose::Export, _) => {
-            IfEmpty::Refuse("it must be the namespace of the workers to export")
+            IfEmpty::Salvage("it must be the namespace of the workers to export")
         }
         (Purpose::Serve, Some(reason)) => IfEmpty::Refuse(reason),
         (Purpose::Serve, None) => IfEmpty::Begin,
@@ -163,9 +163,13 @@ async fn carry_over(
     definition: &Definition,
     base_dir: &Path,
 ) -> anyhow::Result<()> {
-    for instance in 0..definition.parallelism {
-        // One that cannot be read was stored too, and its instance will say what is wrong.
+    for instance in 0.. {
         let found = cluster.checkpoints(&definition.uid, instance).await;
+        // Its `parallelism` may have been higher.
+        if instance >= definition.parallelism && !matches!(found, Ok(Some(_))) {
+            break;
+        }
+        // One that cannot be read was stored too, and its instance will say what is wrong.
         if let Some((lineage, _)) = found.unwrap_or(Some(Default::default())) {
             let uid = definition.uid.clone();
             catalog.record(Control::State { uid, instance, lineage }).await?;

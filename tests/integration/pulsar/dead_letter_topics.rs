@@ -85,6 +85,19 @@ fn a_topic_that_the_host_made_gets_its_subscription_back() {
 }
 
 #[test]
+fn the_subscriptions_are_spared_from_expiry() {
+    let rig = Rig::new("lasting-letters");
+    rig.broker.topic("PUT", "lasting-letters-own", Value::Null);
+    for (topic, name) in
+        [("lasting-letters-new", "dead-letters"), ("lasting-letters-own", "dead-letters-spare")]
+    {
+        rig.drain(rejecting(&rig, topic).spawn());
+        let stats = rig.broker.topic("GET", &format!("{topic}/stats"), Value::Null);
+        assert_eq!(stats["subscriptions"][name]["replicated"], true, "{stats}");
+    }
+}
+
+#[test]
 fn the_subscription_takes_the_prefix_that_the_namespace_asks_for() {
     let (rig, topic) = (Rig::new("prefixed-letters"), "public/new-prefixed/letters");
     rig.broker.namespace("new-prefixed", json!({"subscription_auth_mode": "Prefix"}));

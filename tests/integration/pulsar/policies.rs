@@ -12,6 +12,7 @@ use crate::support::wait_until;
 const EAGER: &str = "messageExpiryCheckIntervalInMinutes=1
     subscriptionExpiryCheckIntervalInMinutes=1
     backlogQuotaCheckIntervalInSeconds=2
+    preciseTimeBasedBacklogQuotaCheck=true
     brokerDeduplicationEnabled=false
     brokerDeleteInactiveTopicsEnabled=true
     brokerDeleteInactiveTopicsFrequencySeconds=5";

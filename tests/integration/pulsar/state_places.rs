@@ -178,6 +178,21 @@ fn they_move_to_a_namespace_for_state_and_are_not_read_from_the_old_place_again(
 }
 
 #[test]
+fn the_namespace_for_state_may_be_that_of_the_records() {
+    // The first has them there already, because its own namespace does not exist. The second has a
+    // pointer there.
+    let beside = Rig::new("state-beside");
+    beside.broker.topic("PUT", "state-beside/subscription/kept", Value::Null);
+    for rig in [beside, in_namespace("state-pointed", json!({}))] {
+        source(&rig, 3).run().exits(0);
+        for count in [5, 8, 9] {
+            source(&rig, count).args(&["--state-namespace", "public/default"]).run().exits(0);
+        }
+        assert_eq!(values(&rig), numbers(0..9));
+    }
+}
+
+#[test]
 fn a_role_that_can_no_longer_reach_them_does_not_start_afresh_beside_its_topic() {
     let rig = in_namespace("barred", json!({}));
     let permission = "namespaces/public/barred/permissions/anonymous";

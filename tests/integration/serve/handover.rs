@@ -101,7 +101,7 @@ fn the_lease_that_checked_a_change_is_given_back_when_no_instance_will_take_it()
     let leasing = Leasing::start(&scene, "1h");
     let worker = &leasing.worker;
     worker.create("", SOURCE, leasing.source("draining")).is(204);
-    let _connection = leasing.accept();
+    let connection = leasing.accept();
     let update = |secret| worker.update("", SOURCE, leasing.source(secret)).is(204);
     let post = |action| worker.call("", "POST", &format!("{SOURCE}/{action}")).is(204);
 
@@ -115,8 +115,12 @@ fn the_lease_that_checked_a_change_is_given_back_when_no_instance_will_take_it()
     post("start");
     update("deleted");
     leasing.comes_to(5, 3);
-    worker.call("", "DELETE", SOURCE).is(204);
-    leasing.comes_to(5, 4);
+    std::thread::scope(|scope| {
+        // It is answered only once the instance has drained.
+        scope.spawn(|| worker.call("", "DELETE", SOURCE).is(204));
+        leasing.comes_to(5, 4);
+        drop(connection);
+    });
 }
 
 #[test]

@@ -17,6 +17,11 @@ use crate::{BusError, DeadLetter, Instance};
 const SUBSCRIPTION: &str = "dead-letters";
 const MAX_REASON_BYTES: usize = 2000;
 
+/// Whether a host may give this name to a dead-letter topic's subscription, with a role's prefix or not.
+pub fn is_dead_letter_subscription(name: &str) -> bool {
+    name.trim_end_matches("-spare").ends_with(SUBSCRIPTION)
+}
+
 pub struct DeadLetters {
     configured: Option<String>,
     /// What follows the input's name in the default topic.

@@ -15,12 +15,14 @@ mod subscriptions;
 
 pub use bus::PulsarBus;
 pub use cluster::{Claims, Cluster, Log, LogReader, NoticeReader, Notices, SHARES};
+pub use dead_letters::is_dead_letter_subscription;
 pub use kept::{REFRESH_INTERVAL, Stored};
 pub use penstock_pulsar::{
     Authentication, ClientOptions, EntryId as Position, KeyHash, Lease, Moment, OAuth2, OAuth2Key,
     ServiceUrl, TokenReader,
 };
 pub use state::is_state_topic;
+pub use subscriptions::Presence;
 pub use subscriptions::Subscriptions;
 
 pub use crate::topics::{check_inputs, reads_topic};

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use futures::future::try_join_all;
 use penstock_pulsar::{
     Client, Fault, FaultKind, IfMissing, InitialPosition, SubscriptionHandle, SubscriptionOptions,
     SubscriptionType, TopicSelector, split_partition_name,
@@ -11,12 +12,19 @@ use penstock_spec::ConnectorSpec;
 use super::identity::{subscription_of, subscription_type};
 use super::state::is_state_topic;
 use crate::BusError;
-use crate::topics::{selectors, topic_name};
+use crate::topics::{namespace_of, selectors, topic_name};
 
 pub struct Subscriptions<'a> {
     client: &'a Arc<Client>,
     sink: &'a ConnectorSpec,
     options: SubscriptionOptions,
+}
+
+/// Which of a topic's partitions have the subscription.
+pub struct Presence {
+    pub topic: String,
+    pub on_any: bool,
+    pub on_all: bool,
 }
 
 impl<'a> Subscriptions<'a> {
@@ -53,7 +61,7 @@ impl<'a> Subscriptions<'a> {
         let skips = self.options.initial_position == InitialPosition::Latest;
         let found = if skips { self.find().await? } else { Vec::new() };
         self.make().await?;
-        for (topic, _) in found.into_iter().filter(|(_, exists)| !exists) {
+        for Presence { topic, .. } in found.into_iter().filter(|found| !found.on_all) {
             tracing::info!(
                 "made the subscription `{}` at the end of {topic}. If the sink has run before, its \
                  subscription was deleted or has expired, and the records since then are passed over",
@@ -63,37 +71,67 @@ impl<'a> Subscriptions<'a> {
         Ok(())
     }
 
-    /// Each topic that the sink names, and whether the subscription exists there.
-    pub async fn find(&self) -> Result<Vec<(String, bool)>, BusError> {
+    /// For each topic that the sink names.
+    pub async fn find(&self) -> Result<Vec<Presence>, BusError> {
         let mut found = Vec::new();
         for input in selectors(&self.sink.sink.inputs)? {
-            let TopicSelector::Topic(topic) = &input else { continue };
-            let attempt = || async {
-                // A partition that was added later may not have it yet.
-                let partitions = unless_absent(self.partitions(&input, IfMissing::Fail).await)?;
-                let Some(first) = partitions.first() else { return Ok(false) };
-                SubscriptionHandle::exists(self.client, first, &self.options.name).await
-            };
-            if topic.starts_with("persistent:") {
-                let exists = self.client.retrying(format!("consume from {topic}"), attempt).await?;
-                found.push((topic.clone(), exists));
+            if let TopicSelector::Topic(topic) = &input
+                && topic.starts_with("persistent:")
+            {
+                let partitions = self.find_on(&input).await?;
+                let on_any = partitions.iter().any(|(_, exists)| *exists);
+                let on_all = on_any && partitions.iter().all(|(_, exists)| *exists);
+                found.push(Presence { topic: topic.clone(), on_any, on_all });
             }
         }
         Ok(found)
     }
 
+    /// Each partition of the input, and whether it has the subscription.
+    async fn find_on(&self, input: &TopicSelector) -> Result<Vec<(String, bool)>, BusError> {
+        let look = |partition: String| async {
+            let exists = SubscriptionHandle::exists(self.client, &partition, &self.options.name);
+            exists.await.map(|exists| (partition, exists))
+        };
+        let attempt = || async {
+            let mut partitions = unless_absent(self.partitions(input, IfMissing::Fail).await)?;
+            partitions.retain(|partition| partition.starts_with("persistent:"));
+            try_join_all(partitions.into_iter().map(look)).await
+        };
+        Ok(self.client.retrying(format!("consume from {input}"), attempt).await?)
+    }
+
     /// Fails where a subscription that was made is gone.
     pub async fn check(&self) -> Result<(), BusError> {
-        let Some((topic, _)) = self.find().await?.into_iter().find(|(_, exists)| !exists) else {
-            return Ok(());
-        };
-        Err(BusError::Failed(format!(
+        match self.find().await?.into_iter().find(|found| !found.on_all) {
+            Some(found) => Err(self.lost(&found.topic)),
+            None => Ok(()),
+        }
+    }
+
+    /// Whether any topic of the sink's patterns has the subscription. One that lacks it may be new,
+    /// so this fails only where all lack it, although the sink `has_had_one`.
+    pub async fn check_patterns(&self, has_had_one: bool) -> Result<bool, BusError> {
+        let mut found = Vec::new();
+        for input in selectors(&self.sink.sink.inputs)?.iter().filter(|input| input.is_pattern()) {
+            found.extend(self.find_on(input).await?);
+        }
+        let has_one = found.iter().any(|(_, exists)| *exists);
+        match found.first() {
+            Some((partition, _)) if has_had_one && !has_one => Err(self.lost(partition)),
+            _ => Ok(has_one),
+        }
+    }
+
+    fn lost(&self, topic: &str) -> BusError {
+        BusError::Failed(format!(
             "its subscription `{}` on {topic} is gone, and records may have gone with it. It was \
              deleted, alone or with the topic, or the namespace's subscription expiry removed it; \
-             `pulsar-admin namespaces set-subscription-expiration-time --time 0` turns that off. To \
+             `pulsar-admin namespaces set-subscription-expiration-time --time 0 {}` turns that off. To \
              go on from the oldest record that the topic has, restart the sink",
-            self.options.name
-        )))
+            self.options.name,
+            namespace_of(topic)
+        ))
     }
 
     /// Removes them, once no consumer is left on them. `is_kept` is asked of each topic.

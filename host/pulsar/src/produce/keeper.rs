@@ -84,7 +84,13 @@ impl Keeper {
             }
             Err(fault) if fault.is_over_quota() => self.remove_spare(client).await,
             Err(_) => {}
-            Ok(_) if self.is_needed || self.found == Found::Subscription => self.is_needed = false,
+            Ok(_) if self.is_needed || self.found == Found::Subscription => {
+                self.is_needed = false;
+                // The role may not, or somebody reads from it. Then the next connection tries again.
+                if let Ok(subscription) = self.join(client, self.name.clone()).await {
+                    subscription.close().await;
+                }
+            }
             Ok(success) if self.found == Found::NoSubscription && success.topic_epoch.is_some() => {
                 self.is_needed = true;
                 return Err(Fault::new(FaultKind::Busy, "it has lost its subscription"));
@@ -94,10 +100,14 @@ impl Keeper {
         Ok(())
     }
 
-    async fn join_spare(&self, client: &Client) -> Result<SubscriptionHandle, Fault> {
-        let options =
-            SubscriptionOptions { name: format!("{}-spare", self.name), ..Default::default() };
+    /// Marks the subscription as replicated, which spares it from subscription expiry.
+    async fn join(&self, client: &Client, name: String) -> Result<SubscriptionHandle, Fault> {
+        let options = SubscriptionOptions { name, is_replicated: true, ..Default::default() };
         SubscriptionHandle::open(client, &self.partition, &options, IfMissing::Fail).await
+    }
+
+    async fn join_spare(&self, client: &Client) -> Result<SubscriptionHandle, Fault> {
+        self.join(client, format!("{}-spare", self.name)).await
     }
 
     async fn add_spare(&mut self, client: &Client) -> Result<(), Fault> {

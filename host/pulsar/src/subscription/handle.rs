@@ -71,10 +71,7 @@ impl SubscriptionHandle {
 
     /// The entry up to which everything is acknowledged.
     pub async fn acknowledged(&self) -> Result<EntryId, Fault> {
-        let reply = self.probe().last_message_id().await?;
-        let too_old =
-            || Fault::new(FaultKind::Fatal, "the broker does not tell a subscription's position");
-        Ok((&reply.consumer_mark_delete_position.ok_or_else(too_old)?).into())
+        self.probe().acknowledged().await
     }
 
     /// Waits until the broker next says whether this is a failover subscription's active consumer.
@@ -129,6 +126,14 @@ impl SubscriptionProbe {
     /// The partition's last entry, if it has any.
     pub async fn last_entry(&self) -> Result<Option<EntryId>, Fault> {
         Ok(EntryId::from(&self.last_message_id().await?.last_message_id).existing())
+    }
+
+    /// The entry up to which everything is acknowledged.
+    pub async fn acknowledged(&self) -> Result<EntryId, Fault> {
+        let reply = self.last_message_id().await?;
+        let too_old =
+            || Fault::new(FaultKind::Fatal, "the broker does not tell a subscription's position");
+        Ok((&reply.consumer_mark_delete_position.ok_or_else(too_old)?).into())
     }
 
     async fn last_message_id(&self) -> Result<pb::CommandGetLastMessageIdResponse, Fault> {

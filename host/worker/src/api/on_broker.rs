@@ -37,7 +37,6 @@ pub async fn subscribe_again(worker: &Worker, definition: &Definition) -> Result
     // The status of a sink that the policy refuses says so.
     let Ok((mut sink, _)) = worker.permitted_spec(definition) else { return Ok(()) };
     sink.sink.subscription_position = SubscriptionPosition::Earliest;
-    sink.sink.inputs.retain(|input| !input.is_pattern);
     worker.transport.subscribe(&sink).await
 }
 

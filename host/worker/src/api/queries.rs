@@ -68,9 +68,9 @@ pub async fn ready(State(worker): State<Arc<Worker>>) -> Result<impl IntoRespons
     if worker.stopping.is_cancelled() {
         return Err(Refusal::unavailable("the worker is stopping"));
     }
-    match tokio::time::timeout(std::time::Duration::from_secs(5), worker.transport.is_connected())
-        .await
-    {
+    let is_connected =
+        async { worker.transport.is_connected().await && worker.catalog.catch_up().await };
+    match tokio::time::timeout(std::time::Duration::from_secs(5), is_connected).await {
         Ok(true) => Ok(OK),
         _ => Err(Refusal::unavailable("the worker cannot reach its broker")),
     }

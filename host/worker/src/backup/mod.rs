@@ -232,8 +232,12 @@ impl Opened {
                         view.roster.lineages.get(uid).cloned().unwrap_or_default(),
                     )
                 };
-                for instance in 0..instances {
+                for instance in 0.. {
                     let (lineage, state) = cluster.checkpoints(uid, instance).await?.unzip();
+                    // The first release did not record how high its `parallelism` has been.
+                    if instance >= instances && state.is_none() {
+                        break;
+                    }
                     ensure!(
                         recorded
                             .get(&instance)

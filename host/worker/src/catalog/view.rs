@@ -1,6 +1,6 @@
 //! All that a worker knows from its catalog, as of one place in the log.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::SystemTime;
 
 use penstock_bus::pulsar::Position;
@@ -31,6 +31,9 @@ pub struct Roster {
     pub holders: BTreeMap<String, Holder>,
     /// By a connector's uid, and then by instance: the lineage of the state that it has stored.
     pub lineages: BTreeMap<String, BTreeMap<u32, String>>,
+    /// The uids of the sinks that have had their subscription on a topic of their patterns.
+    #[serde(default)]
+    pub subscribed: BTreeSet<String>,
 }
 
 /// The one process that may run an instance.

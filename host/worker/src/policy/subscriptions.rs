@@ -1,7 +1,7 @@
 //! A subscription belongs to one tenant. Connectors share the worker's login, so the broker cannot
 //! tell whose it is.
 
-use penstock_bus::pulsar::{Cluster, reads_topic};
+use penstock_bus::pulsar::{Cluster, Presence, is_dead_letter_subscription, reads_topic};
 use penstock_spec::{ConnectorSpec, Input, Pattern, full_topic_name};
 
 use crate::access::Caller;
@@ -23,7 +23,11 @@ pub fn check_name(
         _ if name.starts_with("__") || name.starts_with("pulsar.") => {
             "Pulsar's own subscriptions".into()
         }
-        [tenant, _, _] if tenant != sink.id.tenant && !submitter.is_superuser(settings) => {
+        [tenant, ref rest @ ..]
+            if (rest.len() == 2 || !rest.is_empty() && settings.tenants.contains_key(tenant))
+                && tenant != sink.id.tenant
+                && !submitter.is_superuser(settings) =>
+        {
             format!("the subscriptions of the tenant `{:.100}`", tenant.escape_debug().to_string())
         }
         _ => return Ok(()),
@@ -69,9 +73,12 @@ pub async fn check_claim(
             &pattern.topic,
         ));
     }
-    if !unproven.sink.inputs.is_empty() {
-        for (topic, exists) in cluster.subscriptions(&unproven).find().await? {
-            if exists && !own.iter().any(|other| reads_topic(&other.sink.inputs, &topic)) {
+    if let Some(input) = unproven.sink.inputs.first() {
+        if is_dead_letter_subscription(&name_of(sink)) {
+            return Err(taken("would be the one that keeps dead letters", &input.topic));
+        }
+        for Presence { topic, on_any, .. } in cluster.subscriptions(&unproven).find().await? {
+            if on_any && !own.iter().any(|other| reads_topic(&other.sink.inputs, &topic)) {
                 let by = "exists, and may be another application's, so only a superuser can give it to a sink";
                 return Err(taken(by, &topic));
             }

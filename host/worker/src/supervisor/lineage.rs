@@ -8,6 +8,7 @@ use penstock_bus::{
     Bus, BusError, Instance, Publisher, Sequences, State, StateChange, StateStore, Subscriber,
 };
 
+use super::patterns;
 use crate::catalog::{Control, Definition};
 use crate::transport::Transport;
 use crate::worker::Worker;
@@ -42,7 +43,8 @@ impl Bus for CheckedBus {
     }
 
     async fn keep_input(&self, sink: Instance<'_>) -> Result<(), BusError> {
-        self.bus.keep_input(sink).await
+        self.bus.keep_input(sink).await?;
+        patterns::check(&self.worker, &self.uid, sink.spec).await
     }
 
     async fn subscriber(
@@ -50,7 +52,8 @@ impl Bus for CheckedBus {
         sink: Instance<'_>,
         wants_fields: bool,
     ) -> Result<Box<dyn Subscriber>, BusError> {
-        self.bus.subscriber(sink, wants_fields).await
+        let subscriber = self.bus.subscriber(sink, wants_fields).await?;
+        Ok(patterns::record_at_first_delivery(subscriber, &self.worker, &self.uid, sink.spec))
     }
 
     async fn state(&self, of: Instance<'_>) -> Result<(State, Box<dyn StateStore>), BusError> {

@@ -4,6 +4,7 @@ mod connector;
 mod handover;
 mod instance;
 mod lineage;
+mod patterns;
 mod reporting;
 
 use std::collections::HashMap;

@@ -71,7 +71,7 @@ impl Stuck {
     }
 }
 
-fn signal(worker: &Worker, signal: Signal) {
+pub fn signal(worker: &Worker, signal: Signal) {
     kill_process(Pid::from_raw(worker.process.id().cast_signed()).unwrap(), signal).unwrap();
 }
 

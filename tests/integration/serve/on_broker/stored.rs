@@ -3,6 +3,7 @@
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
+use super::one_writer::signal;
 use crate::pulsar::rig::{Rig, numbers};
 use crate::serve::cluster::{journal_sink, journalled, serve, set_up};
 use crate::serve::rig::{Worker, counter, merged};
@@ -12,6 +13,11 @@ const SOURCE: &str = "sources/public/default/in";
 
 fn log_topic(rig: &Rig) -> String {
     format!("public/{}/penstock-connectors", rig.name)
+}
+
+fn open_to_test_client(rig: &Rig) {
+    let path = format!("namespaces/public/{}/permissions/anonymous", rig.name);
+    rig.broker.admin("POST", &path, json!(["produce", "consume"]));
 }
 
 fn count_to(worker: &Worker, count: u64) {
@@ -24,6 +30,10 @@ fn counted_to_five(rig: &Rig) -> Worker {
     worker.create("", SOURCE, counter(rig.name, 5, 0)).is(204);
     worker.wait_for_state(SOURCE, "finished");
     worker
+}
+
+fn silent_source() -> Value {
+    json!({"archive": "builtin://data-generator", "topicName": "unread", "configs": {"count": 0}})
 }
 
 fn values(rig: &Rig) -> Vec<Value> {
@@ -95,6 +105,60 @@ fn definitions_that_are_gone_stop_the_worker() {
 }
 
 #[test]
+fn a_worker_whose_reader_is_moved_on_misses_no_change() {
+    let rig = set_up("moved-reader", json!({}));
+    open_to_test_client(&rig);
+    let admin = |method, rest: &str| {
+        rig.broker.admin(method, &format!("persistent/{}/{rest}", log_topic(&rig)), Value::Null)
+    };
+    let frozen = Worker::start(serve(&rig, "frozen"));
+    let readers: Vec<String> = serde_json::from_value(admin("GET", "subscriptions")).unwrap();
+    signal(&frozen, Signal::STOP);
+    // More than a broker sends ahead.
+    let messages = vec![json!({"value": "filler"}); 1000];
+    rig.broker.produce(json!({"topic": log_topic(&rig), "batches": false, "messages": messages}));
+    let other = Worker::start(serve(&rig, "other"));
+    other.create("", "sources/public/default/missed", silent_source()).is(204);
+    // As a message TTL would.
+    for reader in readers.iter().filter(|name| name.starts_with("penstock-reader-")) {
+        admin("POST", &format!("subscription/{reader}/skip_all"));
+    }
+    signal(&frozen, Signal::CONT);
+    other.create("", "sources/public/default/seen", silent_source()).is(204);
+    assert_eq!(frozen.call("", "GET", "sources/public/default").json(), json!(["missed", "seen"]));
+}
+
+#[test]
+fn a_log_that_is_deleted_stops_a_worker_that_is_running() {
+    let rig = set_up("deleted-log", json!({}));
+    let worker = counted_to_five(&rig);
+    rig.broker.admin("DELETE", &format!("persistent/{}?force=true", log_topic(&rig)), Value::Null);
+    worker.process.finish().exits(1).logs("are gone");
+}
+
+#[test]
+fn a_first_releases_log_that_has_lost_its_start_is_migrated_only_by_export_and_import() {
+    let (writer, rig) = (set_up("whole-log", json!({})), set_up("cut-log", json!({})));
+    let worker = Worker::start(serve(&writer, "only"));
+    worker.create("", SOURCE, silent_source()).is(204);
+    // A change to a definition has the first release's format.
+    open_to_test_client(&writer);
+    let messages = rig.broker.read(json!({"topic": log_topic(&writer)}));
+    let is_definition = |it: &&Value| it["value"].as_str().unwrap().contains("public/default/in");
+    let entry = json!({"value": messages.iter().find(is_definition).unwrap()["value"]});
+    open_to_test_client(&rig);
+    let keeper = format!("persistent/{}/subscription/penstock-keeper", log_topic(&rig));
+    rig.broker.admin("PUT", &keeper, Value::Null);
+    rig.broker.produce(json!({"topic": log_topic(&rig), "batches": false, "messages": [entry]}));
+
+    serve(&rig, "new").run().exits(2).logs("has lost its oldest messages").logs("host export");
+    rig.host(&["export", "worker.json", "--to", "left"]).run().exits(0).logs("may be missing");
+    rig.host(&["import", "worker.json", "--from", "left"]).run().exits(0);
+    let new = Worker::start(serve(&rig, "new"));
+    assert_eq!(new.call("", "GET", "sources/public/default").json(), json!(["in"]));
+}
+
+#[test]
 fn checkpoints_or_a_component_that_are_gone_stop_their_connector() {
     let rig = set_up("lost-state", json!({}));
     counted_to_five(&rig).process.stop(Signal::TERM).exits(0);
@@ -155,11 +219,7 @@ fn a_role_with_only_produce_and_consume_works_under_subscription_prefixes() {
 #[test]
 fn nothing_is_migrated_while_a_worker_of_the_first_release_runs() {
     let rig = set_up("mixed-releases", json!({}));
-    rig.broker.admin(
-        "POST",
-        "namespaces/public/mixed-releases/permissions/anonymous",
-        json!(["produce", "consume"]),
-    );
+    open_to_test_client(&rig);
     // A new worker's first entry is in the first release's format, and is all that it writes before
     // it waits. A consumer of a share stands in for the old worker.
     let share = json!({

@@ -35,6 +35,8 @@ fn no_tenant_can_join_or_remove_anothers() {
     for (more, reason) in [
         (named("acme/n/archive"), "of the tenant `acme`"),
         (named("acme/n/not-yet"), "of the tenant `acme`"),
+        (named("acme/billing"), "of the tenant `acme`"),
+        (named("dead-letters"), "keeps dead letters"),
         (named("billing"), "belongs to another tenant"),
         (by_pattern("billing"), "belongs to another tenant"),
         (named("an-application"), "another application's"),
@@ -85,6 +87,34 @@ fn one_that_is_gone_fails_its_sink_until_that_is_restarted() {
     assert!(error.contains("is gone") && error.contains("subscription expiry"), "{error}");
     worker.call("", "POST", &format!("{sink}/restart")).is(204);
     wait_until("what the topic kept is written", || journalled(&rig) == [7]);
+}
+
+#[test]
+fn so_does_one_that_is_gone_from_one_partition_or_from_all_of_a_patterns_topics() {
+    let (rig, sink) = (set_up("expired-part", json!({})), "sinks/public/default/expiring");
+    rig.broker.topic("PUT", "expired-part/partitions", json!(2));
+    let worker = Worker::start(serve(&rig, "only"));
+    let by_pattern = json!({"inputs": [], "topicsPattern": "expired-match-.*"});
+    let cases = [(json!({}), "expired-part-partition-1"), (by_pattern, "expired-match-new")];
+    for (value, (inputs, topic)) in (0..).step_by(2).zip(cases) {
+        let spec = merged(journal_sink(&rig), json!({"sourceSubscriptionName": "sub"}));
+        worker.create("", sink, merged(spec, inputs)).is(204);
+        worker.wait_for_state(sink, "running");
+        rig.broker.topic("PUT", &format!("{topic}/subscription/kept"), Value::Null);
+        produce(&rig, topic, value);
+        wait_until("it is written", || journalled(&rig).contains(&value));
+        worker.call("", "POST", &format!("{sink}/stop")).is(204);
+        worker.wait_for_state(sink, "stopped");
+        produce(&rig, topic, value + 1);
+        rig.broker.topic("DELETE", &format!("{topic}/subscription/sub"), Value::Null);
+
+        worker.call("", "POST", &format!("{sink}/start")).is(204);
+        let error = worker.wait_for_state(sink, "failing")[0]["error"].to_string();
+        assert!(error.contains("is gone") && error.contains("--time 0 public/default"), "{error}");
+        worker.call("", "POST", &format!("{sink}/restart")).is(204);
+        wait_until("what the topic kept is written", || journalled(&rig).contains(&(value + 1)));
+        worker.call("", "DELETE", sink).is(204);
+    }
 }
 
 #[test]

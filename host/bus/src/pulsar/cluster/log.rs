@@ -2,7 +2,9 @@
 
 use std::sync::Mutex;
 
-use penstock_pulsar::{Access, EntryId, Fault, IfMissing, Pool, SubscriptionProbe, Writer};
+use penstock_pulsar::{
+    Access, EntryId, Fault, FaultKind, IfMissing, Pool, SubscriptionProbe, Writer,
+};
 
 use super::member::Cluster;
 use crate::BusError;
@@ -74,7 +76,17 @@ impl Log {
     ) -> Result<(Vec<Stored>, LogReader), BusError> {
         // Its own connection, so that messages that are not taken hold up nobody else.
         let pool = Pool::default();
-        let mut contents = self.retrying("read", || self.topic.read(&pool, &are_enough)).await?;
+        let attempt = || async {
+            match self.topic.read(&pool, &are_enough).await {
+                // It has been deleted. Made anew, it shows that its messages are gone.
+                Err(fault) if fault.kind == FaultKind::NotFound => {
+                    self.topic.retain(IfMissing::Create).await?;
+                    self.topic.read(&pool, &are_enough).await
+                }
+                read => read,
+            }
+        };
+        let mut contents = self.retrying("read", attempt).await?;
         *lock(&self.probe) = Some(contents.reader.probe());
         Ok((std::mem::take(&mut contents.messages), LogReader(contents)))
     }

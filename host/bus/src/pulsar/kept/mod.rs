@@ -3,6 +3,7 @@
 //! Such a topic holds snapshots, and the changes after each. Two subscriptions that nobody consumes
 //! from make the broker keep them: see [`retention`].
 
+mod gapless;
 mod quota;
 mod reading;
 mod retention;
@@ -11,6 +12,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use penstock_pulsar::{Access, Client, Fault, Writer, split_partition_name};
+
+use crate::topics::namespace_of;
 
 pub use reading::{Contents, Stored};
 
@@ -31,6 +34,11 @@ impl KeptTopic {
     /// The name that admin commands take.
     pub fn topic(&self) -> &str {
         split_partition_name(&self.partition).0
+    }
+
+    /// `tenant/namespace`.
+    fn namespace(&self) -> &str {
+        namespace_of(&self.partition)
     }
 
     pub async fn writer(&self, owner: &str, access: Access) -> Result<Writer, Fault> {

@@ -38,7 +38,7 @@ impl KeptTopic {
         let refuse = |cause: &str| {
             let message = format!(
                 "it has a backlog quota {quota}, which would evict or block what it keeps, and the \
-                 role cannot lift that ({cause}). {}",
+                 role cannot lift that ({cause}). As the tenant's admin, {}",
                 self.advice_on_quotas()
             );
             Fault::new(FaultKind::Fatal, message)
@@ -57,7 +57,8 @@ impl KeptTopic {
 
     /// Waiting cannot help, because nobody consumes the backlog.
     pub(super) fn over_quota(&self, fault: &Fault) -> Fault {
-        let message = format!("{}. Nothing is lost. {}", fault.message, self.advice_on_quotas());
+        let message =
+            format!("{}. Nothing is lost. To go on, {}", fault.message, self.advice_on_quotas());
         Fault::new(FaultKind::Fatal, message)
     }
 
@@ -65,14 +66,15 @@ impl KeptTopic {
     pub fn causes_of_loss(&self) -> String {
         format!(
             "A message TTL or subscription expiry does that to what an older Penstock stored, and \
-             under the subscription mode Prefix. So does any backlog quota that evicts. {}",
+             under the subscription mode Prefix. So does any backlog quota that evicts. If there is \
+             one, {}",
             self.advice_on_quotas()
         )
     }
 
     fn advice_on_quotas(&self) -> String {
         format!(
-            "Lift the quota with `pulsar-admin topicPolicies set-backlog-quota --type message_age \
+            "lift the quota with `pulsar-admin topicPolicies set-backlog-quota --type message_age \
              --limitTime -1 --policy producer_exception {}` (for one by size, `--type \
              destination_storage --limit -1`), or keep state in a namespace that has none, with \
              --state-namespace",

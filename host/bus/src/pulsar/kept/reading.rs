@@ -1,14 +1,13 @@
 //! Reading a kept topic from the latest place that still has a snapshot after it.
 
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
-use penstock_pulsar::{EntryId, Fault, FaultKind, IfMissing, Message, Pool, Reader};
+use penstock_pulsar::{EntryId, Fault, IfMissing, Message, Pool};
 
+use super::gapless::GaplessReader;
 use super::retention::Positions;
 use super::{KeptTopic, MESSAGE_OVERHEAD};
 use crate::pulsar::prefix::open_reader;
-
-const READ_TIMEOUT: Duration = Duration::from_secs(30);
 
 pub struct Stored {
     pub position: EntryId,
@@ -42,13 +41,13 @@ pub struct Contents {
     pub last: Option<EntryId>,
     pub positions: Positions,
     /// It goes on after `last`.
-    pub reader: Reader,
+    pub reader: GaplessReader,
 }
 
 impl Contents {
     /// Whether a message TTL would spare the entry, as far as the role can see to that.
     pub fn is_protected(&self, entry: EntryId) -> bool {
-        self.positions.compaction.is_none_or(|position| position < entry)
+        self.positions.compaction.unwrap_or(self.positions.keeper) < entry
     }
 }
 
@@ -78,15 +77,12 @@ impl KeptTopic {
         positions: Positions,
     ) -> Result<Contents, Fault> {
         let name = format!("penstock-reader-{:x}", fastrand::u64(..));
-        let mut reader =
-            open_reader(&self.client, pool, &self.partition, &name, Some(start)).await?;
+        let reader = open_reader(&self.client, pool, &self.partition, &name, Some(start)).await?;
+        let mut reader = GaplessReader::new(reader).await?;
         let last = reader.probe().last_entry().await?;
         let (mut messages, mut reached) = (Vec::new(), start);
         while last.is_some_and(|last| reached < last) {
-            let late =
-                |_| Fault::new(FaultKind::Busy, "the broker did not send its messages in time");
-            let next = tokio::time::timeout(READ_TIMEOUT, reader.next_entry());
-            let (id, message) = next.await.map_err(late)??;
+            let (id, message) = reader.next_stored_entry().await?;
             // Chunks that never become whole are of a write that was never confirmed.
             messages
                 .extend(message.filter(|_| id > start).map(|message| Stored::new(id, &message)));

@@ -119,17 +119,28 @@ impl KeptTopic {
         };
         let opened = SubscriptionHandle::open(&self.client, &self.partition, &options, if_missing);
         opened.await.map_err(|fault| match fault.is_subscription_missing() {
+            true => self.cannot_subscribe(&options.name, &fault),
             false => fault,
-            true => Fault::new(
-                fault.kind,
-                format!(
-                    "its namespace does not let subscriptions be made, and it needs the two `{COMPACTION}` and `{0}`: \
-                     run `pulsar-admin topics create-subscription --messageId earliest --subscription {1} {2}`, \
-                     or `pulsar-admin namespaces set-auto-subscription-creation --enable` ({3})",
-                    self.keeper, options.name, self.partition, fault.message
-                ),
-            ),
         })
+    }
+
+    fn cannot_subscribe(&self, name: &str, fault: &Fault) -> Fault {
+        // The keeper is asked for second, and a prefix shows only in its name.
+        let names = if name == COMPACTION { vec![name, self.keeper] } else { vec![name] };
+        let command = |name| {
+            format!(
+                "`pulsar-admin topics create-subscription --messageId earliest --subscription {name} {}`",
+                self.partition
+            )
+        };
+        let message = format!(
+            "its namespace does not let subscriptions be made: run {}, or `pulsar-admin namespaces \
+             set-auto-subscription-creation --enable {}` ({})",
+            Vec::from_iter(names.into_iter().map(command)).join(" and "),
+            self.namespace(),
+            fault.message
+        );
+        Fault::new(fault.kind, message)
     }
 }
 

@@ -77,6 +77,10 @@ impl Candidates {
         Ok(None)
     }
 
+    pub fn has(&self, topic: &KeptTopic) -> bool {
+        self.0.iter().any(|(name, _)| name == topic.topic())
+    }
+
     /// The better place than `found`, where [`Self::find`] has seen that it does not exist.
     pub fn missing_before(&self, found: &KeptTopic) -> Option<&str> {
         match &self.0[..] {
@@ -110,9 +114,10 @@ impl Candidates {
             }
         }
         Err(BusError::Misconfigured(format!(
-            "cannot keep checkpoints {}. Make the topic with `pulsar-admin topics create`, or name a \
+            "cannot keep checkpoints {}. Make the topic with `pulsar-admin topics create {}`, or name a \
              namespace for state with --state-namespace",
-            causes.join("; nor ")
+            causes.join("; nor "),
+            self.0[0].0
         )))
     }
 }

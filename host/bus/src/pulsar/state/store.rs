@@ -44,6 +44,8 @@ pub async fn open(
         }
         _ => None,
     };
+    // The namespace for state may be that of the connector's topic, where they are already.
+    let earlier = earlier.filter(|topic| !store.candidates.has(topic));
     let log = match (found, earlier) {
         (Some(topic), None) => store.take_over(topic, &store.first_snapshot()).await?,
         (found, Some(earlier)) => store.move_from(earlier, found).await?,
@@ -83,7 +85,8 @@ impl TopicStore {
         let accept = |found: &Snapshot| match &found.header.moved_to {
             Some(topic) => Err(format!(
                 "they are in {topic}. The role needs produce and consume there, and if --state-namespace \
-                 moved them, that flag is needed too"
+                 moved them, that flag is needed too. If that topic was deleted on purpose, delete this \
+                 one too"
             )),
             None => self.check_owner(found),
         };
@@ -97,9 +100,13 @@ impl TopicStore {
         earlier: KeptTopic,
         found: Option<KeptTopic>,
     ) -> Result<StateLog, BusError> {
-        if let Some(topic) = found
-            && peek(&topic, &self.process).await?.is_some()
-        {
+        let held = match &found {
+            Some(topic) => peek(topic, &self.process).await?,
+            None => None,
+        };
+        let points_back =
+            held.as_ref().is_some_and(|it| it.header.moved_to.as_ref() == Some(&earlier.partition));
+        if let Some(topic) = found.filter(|_| held.is_some() && !points_back) {
             let log = self.take_over(topic.clone(), &self.first_snapshot()).await?;
             // The old place has the data's policies, and what they do to it no longer matters.
             if let Ok(Some(left)) = peek(&earlier, &self.process).await
@@ -123,6 +130,9 @@ impl TopicStore {
             StateLog::open(earlier.clone(), &self.process, &fresh, accept).await?.current;
         first.header.owner = Some(self.owner.clone());
         let topic = self.candidates.create(&self.client).await?;
+        if points_back {
+            StateLog::overwrite(topic.clone(), &self.process, first.clone()).await?;
+        }
         let log = self.take_over(topic.clone(), &first).await?;
         tracing::info!("moved the checkpoints from {} to {}", earlier.partition, topic.partition);
         self.point(earlier, &topic).await?;

@@ -190,8 +190,11 @@ impl Producer {
         };
         if self.idle_checked.elapsed() >= idle {
             self.idle_checked = Instant::now();
-            self.producers
-                .retain(|_, producer| producer.is_busy() || producer.last_used.elapsed() < idle);
+            // Only a new connection shows whether the keeping subscription is still there.
+            let may_stay = self.options.keeping_subscription.is_none();
+            self.producers.retain(|_, producer| {
+                producer.is_busy() || may_stay && producer.last_used.elapsed() < idle
+            });
             if self.topics.len() > MANY_PRODUCERS {
                 self.topics.retain(|_, topic| topic.checked.elapsed() < IDLE_TIMEOUT);
             }

@@ -18,6 +18,8 @@ pub enum Control {
     Release { tokens: Vec<String> },
     /// An instance has a place for its state.
     State { uid: String, instance: u32, lineage: String },
+    /// A sink has had its subscription on a topic of its patterns.
+    Subscribed { uid: String },
     /// The snapshot `id` is of this place in the log.
     Begin { id: String, generation: u64 },
     /// Part of a snapshot's JSON.

@@ -119,7 +119,7 @@ impl View {
     }
 
     fn apply_control(&mut self, control: Control) -> anyhow::Result<Effect> {
-        let Roster { holders, lineages } = &mut self.roster;
+        let Roster { holders, lineages, subscribed } = &mut self.roster;
         match control {
             Control::Hold { instance, holder, replaces } => {
                 if holders.get(&instance).map(|current| &current.token) == replaces.as_ref() {
@@ -133,10 +133,12 @@ impl View {
             Control::State { uid, instance, lineage } => {
                 lineages.entry(uid).or_default().insert(instance, lineage);
             }
+            Control::Subscribed { uid } => drop(subscribed.insert(uid)),
             Control::Begin { id, generation } => {
                 self.rows.forget_deleted();
                 let uids: HashSet<_> = self.rows.definitions().map(|one| &one.uid).collect();
                 lineages.retain(|uid, _| uids.contains(uid));
+                subscribed.retain(|uid| uids.contains(uid));
                 self.progress.generation = self.progress.generation.max(generation);
                 if id == self.progress.capture.0 && self.progress.capture.1.is_none() {
                     self.progress.capture.1 = Some(self.snapshot()?);

@@ -1,13 +1,15 @@
 //! A first reading of the log, which must tell a new one from one that was lost.
 
+use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use anyhow::bail;
-use penstock_bus::pulsar::{Cluster, LogReader};
+use penstock_bus::pulsar::{Cluster, LogReader, Stored};
 
 use super::follow::Reading;
 use super::log::SharedLog;
 use super::replay::check_readable;
+use crate::catalog::entry::Entry;
 
 /// An older worker runs its instances for 5 s after it has lost the broker.
 const OLD_WORKERS_ABSENCE: Duration = Duration::from_secs(6);
@@ -20,8 +22,23 @@ pub enum IfEmpty<'a> {
     Begin,
     /// The same, but it cannot be new, for this reason.
     Refuse(&'a str),
+    /// As `Refuse`, but what is left of a first release's log is taken.
+    Salvage(&'a str),
     /// What is left of a lost log is passed over.
     Replace,
+}
+
+/// A log with no snapshot begins with the nameless entry, and each name with its first revision.
+fn lacks_its_start(messages: &[Stored]) -> bool {
+    let (mut names, mut is_first) = (HashSet::new(), true);
+    messages.iter().any(|message| {
+        let Ok(Entry { name, revision, .. }) = serde_json::from_slice(&message.payload) else {
+            return false;
+        };
+        let is_new = names.insert(name.clone());
+        !message.is_replicated
+            && (std::mem::take(&mut is_first) && !name.is_empty() || is_new && revision != 1)
+    })
 }
 
 impl SharedLog {
@@ -50,9 +67,22 @@ impl SharedLog {
                 self.loss(),
                 self.log.topic()
             ),
-            IfEmpty::Refuse(reason) if messages.is_empty() => {
+            IfEmpty::Refuse(reason) | IfEmpty::Salvage(reason) if messages.is_empty() => {
                 format!("{} is empty, but {reason}", self.log.topic())
             }
+            IfEmpty::Salvage(_) if lacks_its_start(messages) => {
+                let topic = self.log.topic();
+                tracing::warn!(
+                    "{topic} has lost its oldest messages, so connectors may be missing"
+                );
+                return self.adopt(reading);
+            }
+            _ if lacks_its_start(messages) => format!(
+                "{} has lost its oldest messages, so connectors may be missing. {}. To go on with \
+                 those that are left, run `host export` and then `host import`",
+                self.log.topic(),
+                self.log.causes_of_loss()
+            ),
             _ => return self.adopt(reading),
         };
         match if_empty {
