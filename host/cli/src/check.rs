@@ -12,6 +12,7 @@ use penstock_spec::{DirGrant, Grants};
 use crate::exit::{self, Failure};
 use crate::flags::RunOptions;
 use crate::run;
+use crate::signals::StopSignals;
 
 pub async fn check(
     requests: Vec<Request>,
@@ -19,7 +20,9 @@ pub async fn check(
     scrubber: Scrubber,
 ) -> Result<(), Failure> {
     let operator = options.operator(scrubber)?;
-    let reports = run::prepare(requests, options, &operator).await.and_then(|(connectors, _)| {
+    let prepared =
+        StopSignals::catch()?.unless_stopped(run::prepare(requests, options, &operator)).await;
+    let reports = prepared.context("stopped by a signal").flatten().and_then(|(connectors, _)| {
         let report =
             |one: &Prepared| report(one, &operator.audit).context(one.spec.id.name.clone());
         connectors.iter().map(|one| report(one)).collect::<anyhow::Result<Vec<_>>>()

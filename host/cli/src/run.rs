@@ -29,7 +29,7 @@ pub async fn run(
     options: &RunOptions,
     scrubber: Scrubber,
 ) -> Result<(), Failure> {
-    let hangups = Hangups::catch()?;
+    let (hangups, mut stops) = (Hangups::catch()?, StopSignals::catch()?);
     let operator = options.operator(scrubber)?;
     let (shutdown, audit) = (Shutdown::default(), operator.audit.clone());
     let providers = operator.policy.providers.clone();
@@ -43,8 +43,12 @@ pub async fn run(
         }
     }));
     let outcome = async {
-        let (connectors, broker) = prepare(requests, options, &operator).await?;
-        run_all(&connectors, broker, &operator.audit, options, shutdown).await
+        let Some(prepared) = stops.unless_stopped(prepare(requests, options, &operator)).await
+        else {
+            return Ok(());
+        };
+        let (connectors, broker) = prepared?;
+        run_all(&connectors, broker, &operator.audit, options, shutdown, stops).await
     }
     .await;
     operator.policy.providers.close().await;
@@ -72,6 +76,7 @@ async fn run_all(
     audit: &AuditLog,
     options: &RunOptions,
     shutdown: Shutdown,
+    stops: StopSignals,
 ) -> Result<(), Failure> {
     if options.instance_id.is_some() && broker.is_none() {
         return Err(Failure::usage("--instance-id needs --broker, which the instances share"));
@@ -95,11 +100,7 @@ async fn run_all(
         background.spawn(metrics_server::serve(listener, exporter.clone()));
     }
     background.spawn(async move { progress::warn_of_stalls(&exporter).await });
-    background.spawn(stop_on_signal(
-        StopSignals::catch()?,
-        shutdown.clone(),
-        options.drain_timeout,
-    ));
+    background.spawn(stop_on_signal(stops, shutdown.clone(), options.drain_timeout));
     if io::stderr().is_terminal() && !uses_terminal {
         let instances = instances.clone();
         background.spawn(async move { progress::show_live(&instances).await });

@@ -25,6 +25,14 @@ impl StopSignals {
         tracing::info!("finishing the records under way; signal again to stop at once");
     }
 
+    /// `None` if a signal comes first. The caller can then still give back its leases.
+    pub async fn unless_stopped<T>(&mut self, work: impl Future<Output = T>) -> Option<T> {
+        tokio::select! {
+            outcome = work => Some(outcome),
+            () = self.next() => None,
+        }
+    }
+
     pub async fn next(&mut self) {
         tokio::select! {
             _ = self.interrupt.recv() => {}

@@ -14,7 +14,9 @@ fn plain(values: &[&str]) -> Value {
 }
 
 fn consumers(rig: &Rig) -> usize {
-    rig.broker.stats(rig.name)["subscriptions"]["sub"]["consumers"].as_array().map_or(0, Vec::len)
+    let consumers = rig.broker.stats(rig.name)["subscriptions"]["sub"]["consumers"].take();
+    let is_a_sinks = |consumer: &&Value| consumer["metadata"]["application"] == "pulsar-sink";
+    consumers.as_array().into_iter().flatten().filter(is_a_sinks).count()
 }
 
 #[test]
@@ -135,9 +137,11 @@ fn a_subscription_has_pulsar_ios_name_position_and_type() {
         let mut sink = rig.sink(merged(defaults, keys)).spawn();
         let subscription =
             || rig.broker.stats(rig.name)["subscriptions"][format!("public/default/{kind}")].take();
-        sink.wait_until("it subscribes", |_| subscription()["consumers"][0].is_object());
+        // The consumers that only look for the subscription, or make it, have no labels.
+        let is_labelled =
+            || subscription()["consumers"][0]["metadata"]["application"] == "pulsar-sink";
+        sink.wait_until("it subscribes", |_| is_labelled());
         assert_eq!(subscription()["type"], kind);
-        assert_eq!(subscription()["consumers"][0]["metadata"]["application"], "pulsar-sink");
         rig.produce(json!({"messages": plain(&[kind])}));
         rig.wait_for_records(&mut sink, index + 1);
         sink.stop(Signal::TERM).exits(0);

@@ -96,8 +96,9 @@ fn a_refused_login_and_a_missing_permission_are_named() {
             .never_shows(&token)
     };
     token("member", Some(-600)).logs("the token expired at 20");
-    token("stranger", None)
-        .logs("cannot publish to persistent://public/private/refused: the role has no permission");
+    token("stranger", None).logs(
+        "public/private/public-default-refused-source-0-penstock-state: the role has no permission",
+    );
     let wrong = logging_in(&rig, "basic", r#"{"userId": "member", "password": "mistaken"}"#).run();
     wrong.exits(2).logs("the broker refused the credentials").never_shows("mistaken");
     logging_in(&rig, "token", "${UNSET}").run().exits(2).logs("UNSET");

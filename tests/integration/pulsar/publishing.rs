@@ -64,7 +64,8 @@ fn a_replay_that_is_batched_differently_is_stored_once_and_loses_nothing() {
     let messages = rig.messages();
     assert_eq!(column(&messages, "value"), numbers(0..60));
     assert_eq!(column(&messages, "sequence"), (0..60).collect::<Vec<_>>());
-    assert_eq!(messages[0]["producer"], "public/default/replay-source/0/all");
+    let producer = Vec::from_iter(messages[0]["producer"].as_str().unwrap().split('/'));
+    assert!(matches!(producer[..], ["public", "default", "replay-source", _lineage, "0", "all"]));
 
     // Another connector's sequences are its own.
     rig.source(merged(once(json!({"numbered": 5})), json!({"name": "other"}))).run().exits(0);

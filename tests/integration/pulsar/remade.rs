@@ -10,10 +10,21 @@ use super::rig::{Rig, column};
 #[test]
 fn its_records_are_read_by_its_own_schema() {
     let rig = Rig::new("remade-schema");
+    swap_fields(&rig, || drop(rig.broker.topic("DELETE", "remade-schema?force=true", Value::Null)));
+}
+
+#[test]
+fn so_are_those_of_a_topic_whose_schemas_alone_are_made_again() {
+    let (rig, path) =
+        (Rig::new("forced-schema"), "schemas/public/default/forced-schema/schema?force=true");
+    swap_fields(&rig, || drop(rig.broker.admin("DELETE", path, Value::Null)));
+}
+
+fn swap_fields(rig: &Rig, delete: impl Fn()) {
     let mut sink = rig.sink(json!({"configs": {"fields": true}})).spawn();
     for (round, names) in [["payer", "payee"], ["payee", "payer"]].into_iter().enumerate() {
         if round > 0 {
-            rig.broker.topic("DELETE", "remade-schema?force=true", Value::Null);
+            delete();
         }
         let fields = names.map(|name| json!({"name": name, "type": "string"}));
         let schema = json!({"type": "record", "name": "Payment", "fields": fields}).to_string();

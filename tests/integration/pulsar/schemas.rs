@@ -132,6 +132,31 @@ fn dead_letters_keep_their_bytes_and_their_schema_version() {
 }
 
 #[test]
+fn a_dead_letter_whose_schema_is_refused_is_not_read_by_that_of_the_others() {
+    let rig = Rig::new("mixed-letters");
+    let inputs = ["mixed-letters-name", "mixed-letters-city"];
+    let fussy = rig.write("out/fussy", "");
+    let spec = json!({"inputs": inputs, "deadLetterTopic": rig.name, "maxMessageRetries": 1});
+    let mut sink = rig.sink(spec).spawn();
+    for (sent, (topic, field)) in (1..).zip(inputs.into_iter().zip(["name", "city"])) {
+        let schema =
+            json!({"type": "record", "name": "R", "fields": [{"name": field, "type": "string"}]});
+        let messages = json!([{"value": {field: "x"}, "properties": [["retry", ""]]}]);
+        rig.produce(
+            json!({"topic": topic, "schema": ["avro", schema.to_string()], "messages": messages}),
+        );
+        sink.wait_until("it is a dead letter", |_| {
+            rig.broker.stats(rig.name)["msgInCounter"] == sent
+        });
+    }
+    sink.wait_for_log("without their schema");
+    drop(sink);
+    std::fs::remove_file(fussy).unwrap();
+
+    assert_eq!(column(&with_fields(&rig), "value"), [r#"{"name":"x"}"#, "\u{2}x"]);
+}
+
+#[test]
 fn java_decodes_by_the_schemas_that_a_source_registers() {
     let rig = Rig::new("registered");
     let records = json!([

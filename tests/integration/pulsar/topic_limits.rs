@@ -47,11 +47,55 @@ fn a_limit_that_is_lowered_under_a_running_source_loses_nothing() {
     let stored = || rig.broker.stats(rig.name)["msgInCounter"].as_u64();
     source.wait_until("it has sent some", |_| stored() > Some(1200));
     limit(&rig, 600);
-    source.wait_for_log("has lowered its limit on size");
+    let before = stored().unwrap();
+    source.wait_until("it has sent more", |_| stored() > Some(before + 2000));
     source.stop(Signal::TERM).exits(0);
 
     let values = rig.broker.read(json!({"topic": rig.name, "brief": true}));
     let numbers = values.iter().map(|value| value.as_str().unwrap().parse().unwrap());
     let numbers: std::collections::BTreeSet<usize> = numbers.collect();
     assert_eq!(numbers.last(), Some(&(numbers.len() - 1)));
+}
+
+#[test]
+fn a_record_that_a_lowered_limit_refuses_is_not_taken_for_a_repeat_in_the_next_run() {
+    let rig = Rig::new("lowered-rerun");
+    let record = |number: usize| {
+        let size = if number.is_multiple_of(4) { 5000 - number } else { 1 };
+        json!({"key": number.to_string(), "properties": [["padding", "x".repeat(size)]]})
+    };
+    let records = Vec::from_iter((0..16).map(record));
+    let source = |pause: u32| {
+        rig.source(json!({
+            "processingGuarantees": "EFFECTIVELY_ONCE",
+            "producerConfig": {"batchingConfig": {"enabled": false}},
+            "configs": {"records": records, "perRead": 8, "pauseMs": pause, "checkpoints": true},
+        }))
+    };
+    let mut first = source(6000).spawn();
+    first.wait_until("it has sent some", |_| rig.broker.stats(rig.name)["msgInCounter"] == 8);
+    limit(&rig, 2000);
+    first.finish().exits(1).logs("set-max-message-size");
+    limit(&rig, 100_000);
+    source(0).run().exits(0);
+    assert_eq!(column(&rig.messages(), "key"), numbers(0..16));
+}
+
+#[test]
+fn idle_producers_make_room_for_the_next_partition_of_the_records() {
+    let rig = Rig::new("few-producers");
+    rig.broker.topic("PUT", rig.name, Value::Null);
+    rig.broker.topic("POST", "few-producers/maxProducers", json!(1));
+    wait_until("the limit applies", || {
+        rig.broker.topic("GET", "few-producers/maxProducers", Value::Null) == 1
+    });
+    rig.write("in/first", "a\n");
+    rig.write("in/second", "b\n");
+    let spec = json!({
+        "name": rig.name, "archive": "builtin://file-source", "topicName": rig.name,
+        "processingGuarantees": "EFFECTIVELY_ONCE", "configs": {"inputDirectory": "in", "follow": false},
+    });
+    rig.write("source.json", spec.to_string());
+    rig.run(&["source.json"]).run().exits(0);
+    assert_eq!(rig.messages().len(), 2);
 }

@@ -128,6 +128,23 @@ fn instances_share_one_lease_and_a_revoked_one_is_replaced() {
 }
 
 #[test]
+fn a_signal_during_the_start_leaves_no_role_behind() {
+    let (scene, vault) = (Scene::new(), Vault::shared());
+    let postgres = Postgres::behind(&vault, "signalled", json!({"default_ttl": "1h"}));
+    let host = postgres.sink(&scene, &vault, "signalled").env("VAULT_TOKEN", "root");
+    let mut spec: Value = serde_json::from_str(&scene.read("sink.json")).unwrap();
+    spec["secrets"]["withheld"] = json!({"path": "p", "key": "k"});
+    scene.write("sink.json", spec.to_string());
+    let provider = scene.write("provider", "#!/bin/sh\nexec sleep 20\n");
+    std::fs::set_permissions(provider, std::os::unix::fs::PermissionsExt::from_mode(0o755))
+        .unwrap();
+    let mut running = host.args(&["--secrets-provider", "exec:./provider"]).spawn();
+    running.wait_until("it has a lease", |_| postgres.count(LEASED_ROLES) == 1);
+    running.stop(rustix::process::Signal::TERM).exits(0);
+    assert_eq!(postgres.count(LEASED_ROLES), 0);
+}
+
+#[test]
 fn a_lease_that_ends_during_an_outage_is_dropped() {
     let (scene, vault) = (Scene::new(), Vault::start(&[]));
     let _postgres = Postgres::behind(&vault, "outage", json!({"default_ttl": "4s"}));

@@ -1,5 +1,6 @@
 //! A sink's subscriptions, apart from consuming: making them, finding them and removing them.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use futures::future::try_join_all;
@@ -59,12 +60,19 @@ impl<'a> Subscriptions<'a> {
     /// With no record of earlier runs, only the operator knows whether a new one replaces a lost one.
     pub async fn make_and_tell(&self) -> Result<(), BusError> {
         let skips = self.options.initial_position == InitialPosition::Latest;
-        let found = if skips { self.find().await? } else { Vec::new() };
+        let mut lacking = BTreeSet::new();
+        if skips {
+            lacking
+                .extend(self.find().await?.into_iter().filter(|it| !it.on_all).map(|it| it.topic));
+            let matched = self.find_on_patterns().await?.into_iter().filter(|(_, exists)| !exists);
+            lacking.extend(matched.map(|(partition, _)| split_partition_name(&partition).0.into()));
+        }
         self.make().await?;
-        for Presence { topic, .. } in found.into_iter().filter(|found| !found.on_all) {
+        for topic in lacking {
             tracing::info!(
-                "made the subscription `{}` at the end of {topic}. If the sink has run before, its \
-                 subscription was deleted or has expired, and the records since then are passed over",
+                "made the subscription `{}` at the end of {topic}. If the sink has run before, the \
+                 topic is new or the subscription was deleted or has expired, and the records since then \
+                 are passed over",
                 self.options.name
             );
         }
@@ -83,6 +91,14 @@ impl<'a> Subscriptions<'a> {
                 let on_all = on_any && partitions.iter().all(|(_, exists)| *exists);
                 found.push(Presence { topic: topic.clone(), on_any, on_all });
             }
+        }
+        Ok(found)
+    }
+
+    async fn find_on_patterns(&self) -> Result<Vec<(String, bool)>, BusError> {
+        let mut found = Vec::new();
+        for input in selectors(&self.sink.sink.inputs)?.iter().filter(|input| input.is_pattern()) {
+            found.extend(self.find_on(input).await?);
         }
         Ok(found)
     }
@@ -112,10 +128,7 @@ impl<'a> Subscriptions<'a> {
     /// Whether any topic of the sink's patterns has the subscription. One that lacks it may be new,
     /// so this fails only where all lack it, although the sink `has_had_one`.
     pub async fn check_patterns(&self, has_had_one: bool) -> Result<bool, BusError> {
-        let mut found = Vec::new();
-        for input in selectors(&self.sink.sink.inputs)?.iter().filter(|input| input.is_pattern()) {
-            found.extend(self.find_on(input).await?);
-        }
+        let found = self.find_on_patterns().await?;
         let has_one = found.iter().any(|(_, exists)| *exists);
         match found.first() {
             Some((partition, _)) if has_had_one && !has_one => Err(self.lost(partition)),

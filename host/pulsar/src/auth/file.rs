@@ -19,12 +19,26 @@ pub fn read_text(path: &Path, what: &str) -> Result<String, Fault> {
         Ok(_) if text.trim().is_empty() => "is empty".into(),
         Ok(_) => return Ok(text.trim_start_matches('\u{feff}').into()),
     };
-    Err(Fault::new(FaultKind::Login, format!("the {what} file {} {fault}", path.display())))
+    // What names no place at all may be the credential itself, typed where its path belongs.
+    let is_a_place =
+        path.exists() || path.ancestors().any(|dir| dir.file_name().is_some() && dir.is_dir());
+    let name = if is_a_place { format!(" {}", path.display()) } else { String::new() };
+    Err(Fault::new(FaultKind::Login, format!("the {what} file{name} {fault}")))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_missing_file_is_named_unless_its_name_may_be_the_credential() {
+        let message = |path: &Path| read_text(path, "token").unwrap_err().message;
+        let dir = tempfile::tempdir().unwrap();
+        assert!(message(&dir.path().join("absent.token")).contains("absent.token"));
+        for typed in ["eyJh.hunter2.c2ln", "/hunter2", "a/hunter2"] {
+            assert!(!message(typed.as_ref()).contains("hunter2"));
+        }
+    }
 
     #[test]
     fn a_token_file_is_read_however_it_was_saved() {

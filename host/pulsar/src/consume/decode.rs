@@ -14,7 +14,7 @@ use crate::error::Error;
 use crate::schema::TopicSchema;
 use crate::wire::compression;
 use crate::wire::single::{self, Single};
-use crate::wire::text::{BASE64_SUFFIX, NULL_SUFFIX};
+use crate::wire::text::{BASE64_SUFFIX, NO_SCHEMA, NULL_SUFFIX};
 
 const MAX_MESSAGES_PER_ENTRY: usize = 200_000;
 const MAX_PROPERTIES_PER_ENTRY: usize = 2_000_000;
@@ -169,7 +169,7 @@ impl Decoder {
 
     fn unbatched(&mut self, raw: &RawEntry, value: Option<Range<usize>>, template: Entry) {
         let (metadata, first_property) = (&raw.metadata, self.parts.properties.len());
-        for property in &metadata.properties {
+        for property in metadata.properties.iter().filter(|property| property.key != NO_SCHEMA) {
             let name = span(self.append(property.key.as_bytes()));
             let value = Some(span(self.append(property.value.as_bytes())));
             self.parts.properties.push(Property { name, value });

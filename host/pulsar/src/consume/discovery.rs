@@ -1,6 +1,7 @@
 //! Keeps a task running for every partition that the topics and patterns stand for.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
@@ -17,6 +18,11 @@ use crate::error::Error;
 use crate::retry::Retry;
 use crate::sync::lock;
 use crate::topic::IfMissing;
+
+/// A topic that has been deleted is often made again at once, and keeps nothing until it has a
+/// subscription.
+const HURRIED_INTERVAL: Duration = Duration::from_millis(250);
+const HURRIED_LOOKS: u32 = 240;
 
 struct Discovery {
     shared: Arc<Shared>,
@@ -68,10 +74,21 @@ impl Discovery {
         let client = self.shared.client.clone();
         let mut retry = Retry::new(&client, "look for new topics and partitions".into());
         retry.succeeded();
+        let mut hurried_looks = 0_u32;
         loop {
+            let interval = match hurried_looks {
+                0 => client.discovery_interval,
+                _ => client.discovery_interval.min(HURRIED_INTERVAL),
+            };
             tokio::select! {
-                Some(ended) = self.consumers.join_next() => outcome(ended)?,
-                () = tokio::time::sleep(client.discovery_interval) => {
+                Some(ended) = self.consumers.join_next() => {
+                    outcome(ended)?;
+                    if selections.iter().any(|selection| !selection.selector.is_pattern()) {
+                        hurried_looks = HURRIED_LOOKS;
+                    }
+                }
+                () = tokio::time::sleep(interval) => {
+                    hurried_looks = hurried_looks.saturating_sub(1);
                     let mut failure = None;
                     for selection in selections {
                         match selection.selector.partitions(&client, IfMissing::Fail).await {

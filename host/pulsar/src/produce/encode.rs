@@ -13,7 +13,7 @@ use crate::fault::{Fault, FaultKind};
 use crate::wire::compression::{self, MAX_MESSAGE_BYTES};
 use crate::wire::frame::{self, Frame, command};
 use crate::wire::single;
-use crate::wire::text::{self, Key, key_value};
+use crate::wire::text::{self, Key, NO_SCHEMA, key_value};
 
 const DEFAULT_BATCH_BYTES: u32 = 256 << 10;
 const DEFAULT_BATCH_MESSAGES: u32 = 1000;
@@ -110,7 +110,7 @@ impl Encoder<'_> {
         metadata.null_value = record.value().is_none().then_some(true);
         metadata.event_time = record.event_time().map(i64::cast_unsigned);
         let properties = record.properties().map(|(name, value)| text::property(name, value));
-        metadata.properties = properties.map(|(name, value)| key_value(name, value)).collect();
+        metadata.properties.extend(properties.map(|(name, value)| key_value(name, value)));
 
         let overhead = metadata.encoded_len() + self.producer_name.len() + RESERVED_BYTES;
         for (what, size, limit) in [
@@ -158,7 +158,9 @@ impl Encoder<'_> {
         // key for the partition sends them all to one consumer, and so keeps each key in order.
         let mixes_keys =
             has_keys && !self.options.batching.by_key && !self.options.batching.disabled;
+        let lacks_schema = self.options.may_drop_schema && self.schema_version.is_none();
         pb::MessageMetadata {
+            properties: Vec::from_iter(lacks_schema.then(|| key_value(NO_SCHEMA, ""))),
             producer_name: self.producer_name.into(),
             sequence_id,
             publish_time: now.as_millis() as u64,

@@ -10,7 +10,7 @@ use tokio::sync::mpsc;
 use tokio::time::Instant;
 
 use super::backlog::{Backlog, Job};
-use super::encode::Encoder;
+use super::encode::{Encoded, Encoder};
 use super::options::ProducerOptions;
 use super::presence::Presence;
 use super::registration::Registration;
@@ -26,6 +26,8 @@ use crate::wire::EntryId;
 const BATCHED_WINDOW: usize = 32;
 const UNBATCHED_WINDOW: usize = 1000;
 const RECEIPT_TIMEOUT: Duration = Duration::from_secs(60);
+/// Where each partition of the records has a producer, idle ones would use up a topic's `maxProducers`.
+const SEQUENCED_IDLE_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The protocol shows deduplication only by remembering a producer's last sequence. So the first
 /// entry is sent alone, and the producer then connects again to ask.
@@ -68,6 +70,8 @@ struct Session {
     highest: Option<u64>,
     progressed: Instant,
     size_limit: SizeLimit,
+    /// The next entry and its position, while it may not follow those in flight.
+    waiting: Option<(u64, Encoded)>,
 }
 
 impl Sender {
@@ -162,6 +166,12 @@ impl Sender {
                 {
                     return Err(Fault::new(FaultKind::Busy, "the broker sent no receipt in time"));
                 }
+                () = tokio::time::sleep_until(session.progressed + SEQUENCED_IDLE_TIMEOUT),
+                    if self.backlog.is_empty() && self.options.uses_record_sequences =>
+                {
+                    session.attachment.close().await;
+                    return Ok(());
+                }
             }
             retry.succeeded();
             if self.check == DeduplicationCheck::NothingStoredYet && session.in_flight.is_empty() {
@@ -197,6 +207,7 @@ impl Sender {
             highest: inherited,
             progressed,
             size_limit: SizeLimit::default(),
+            waiting: None,
         })
     }
 
@@ -222,45 +233,20 @@ impl Sender {
         })
     }
 
+    /// How many of the records that are next to be sent the broker has already.
+    fn repeats(&self, session: &Session) -> u64 {
+        let is_repeat = |(sequence, _): &(u64, _)| Some(*sequence) <= session.highest;
+        self.numbered(session.sent).take_while(is_repeat).count() as u64
+    }
+
     async fn send(&mut self, session: &mut Session) -> Result<(), Fault> {
         while self.has_room(session)
-            && let Some(job) = self.backlog.job_at(session.sent)
+            && let Some((start, entry)) = self.next_entry(session).await?
         {
-            let is_repeat = |(sequence, _): &(u64, _)| Some(*sequence) <= session.highest;
-            let repeats = self.numbered(session.sent).take_while(is_repeat).count() as u64;
-            if repeats > 0 && session.highest != session.inherited {
-                // What was sent since attaching vouches for them.
-                session.sent += repeats;
-                match session.in_flight.back_mut() {
-                    Some((_, confirms)) => *confirms = session.sent,
-                    None => self.backlog.confirmed = session.sent,
-                }
-                continue;
-            }
-            let schema = job.schema.as_ref();
-            let connection = &session.attachment.connection;
-            let schema_version = self.registration.schema_version(connection, schema).await?;
-            let encoder = Encoder {
-                options: &self.options,
-                partition: &self.registration.partition,
-                producer_name: &self.registration.name,
-                producer_id: session.attachment.id,
-                max_message_bytes: connection.max_message_bytes,
-                refused: session.size_limit.smallest_refused,
-                schema_version,
-                binary_key: schema.is_some_and(|schema| has_separate_key(schema)),
-            };
-            // The sequence that a broker reports may not be on disk yet. So the last repeat is sent
-            // all the same: the broker drops it, and its receipt vouches for those before.
-            let start = session.sent + repeats.saturating_sub(1);
-            let mut entry = {
-                let mut records =
-                    self.numbered(start).take(if repeats > 0 { 1 } else { usize::MAX });
-                encoder.encode(records.next().expect("a job holds this position"), records)?
-            };
-            if repeats > 0 {
-                // Only the last chunk of a record is deduplicated.
-                entry.frames.drain(..entry.frames.len() - 1);
+            if self.options.uses_record_sequences && !session.size_limit.cannot_overtake(entry.size)
+            {
+                session.waiting = Some((start, entry));
+                break;
             }
             if session.in_flight.is_empty() {
                 session.progressed = Instant::now();
@@ -271,11 +257,53 @@ impl Sender {
             for (index, frame) in entry.frames.into_iter().enumerate() {
                 let confirms = if index == last_frame { end } else { start };
                 session.in_flight.push_back((entry.first_sequence, confirms));
-                connection.send(frame).await?;
+                session.attachment.connection.send(frame).await?;
             }
             (session.sent, session.highest) = (end, session.highest.max(Some(entry.last_sequence)));
         }
         Ok(())
+    }
+
+    /// With the position of its first record.
+    async fn next_entry(&mut self, session: &mut Session) -> Result<Option<(u64, Encoded)>, Fault> {
+        if session.waiting.is_some() {
+            return Ok(session.waiting.take());
+        }
+        let mut repeats = self.repeats(session);
+        while repeats > 0 && session.highest != session.inherited {
+            // What was sent since attaching vouches for them.
+            session.sent += repeats;
+            match session.in_flight.back_mut() {
+                Some((_, confirms)) => *confirms = session.sent,
+                None => self.backlog.confirmed = session.sent,
+            }
+            repeats = self.repeats(session);
+        }
+        let Some(job) = self.backlog.job_at(session.sent) else { return Ok(None) };
+        let schema = job.schema.as_ref();
+        let connection = &session.attachment.connection;
+        let schema_version = self.registration.schema_version(connection, schema).await?;
+        let encoder = Encoder {
+            options: &self.options,
+            partition: &self.registration.partition,
+            producer_name: &self.registration.name,
+            producer_id: session.attachment.id,
+            max_message_bytes: connection.max_message_bytes,
+            refused: session.size_limit.smallest_refused,
+            schema_version,
+            binary_key: schema.is_some_and(|schema| has_separate_key(schema)),
+        };
+        // The sequence that a broker reports may not be on disk yet. So the last repeat is sent
+        // all the same: the broker drops it, and its receipt vouches for those before.
+        let start = session.sent + repeats.saturating_sub(1);
+        let mut records = self.numbered(start).take(if repeats > 0 { 1 } else { usize::MAX });
+        let mut entry =
+            encoder.encode(records.next().expect("a job holds this position"), records)?;
+        if repeats > 0 {
+            // Only the last chunk of a record is deduplicated.
+            entry.frames.drain(..entry.frames.len() - 1);
+        }
+        Ok(Some((start, entry)))
     }
 
     /// Arranges for an entry that was too large to be sent again in smaller ones.
@@ -285,16 +313,20 @@ impl Sender {
             session.in_flight.pop_back();
             return Ok(());
         }
-        // A later entry may have been stored, and the refused one must not pass for a repeat.
+        if !(self.options.uses_record_sequences && session.size_limit.has_guarded(sequence)) {
+            self.leave_sequences_behind("has lowered its limit on size");
+        }
+        Err(Fault::new(FaultKind::Busy, "the topic has lowered its limit on size"))
+    }
+
+    /// A later entry may have been stored, and the refused one must not pass for a repeat.
+    fn leave_sequences_behind(&mut self, cause: &str) {
         self.sequence_offset = None;
         if self.options.uses_record_sequences {
             let Registration { partition, name, .. } = &mut self.registration;
-            tracing::warn!(
-                "{partition} has lowered its limit on size, so some records may be stored twice"
-            );
+            tracing::warn!("{partition} {cause}, so some records may be stored twice");
             *name = format!("{name}-{:012x}", fastrand::u64(..1 << 48));
         }
-        Err(Fault::new(FaultKind::Busy, "the topic has lowered its limit on size"))
     }
 
     fn confirm(&mut self, session: &mut Session, event: Event) -> Result<(), Fault> {
@@ -314,9 +346,10 @@ impl Sender {
                 // A later entry may have been stored, and the failed one must not pass for a repeat.
                 self.sequence_offset = None;
                 let mut fault = Fault::from_broker(error.error, &error.message);
-                let is_gap = error.error() == pb::ServerError::ChecksumError
-                    && self.options.uses_record_sequences;
-                if is_gap || fault.kind == FaultKind::Refused {
+                if error.error() == pb::ServerError::ChecksumError {
+                    self.leave_sequences_behind("was sent an entry that was damaged on the way");
+                    fault.kind = FaultKind::Busy;
+                } else if fault.kind == FaultKind::Refused {
                     fault.kind = FaultKind::Fatal;
                 }
                 Err(fault)

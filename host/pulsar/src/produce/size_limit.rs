@@ -2,12 +2,19 @@
 //!
 //! The broker goes on to store the entries behind one that it refuses. So an entry that is larger
 //! than any stored so far is a trial, and nothing is sent behind it until it is answered.
+//!
+//! A limit can also be lowered at any time. Where records have sequences of their own, an entry that is
+//! stored behind a refused one makes that pass for a repeat, even in a later run. So there no entry
+//! follows a larger one that is unanswered.
 
 use std::ops::RangeInclusive;
 
 use magnetar_proto::pb;
 
 use crate::fault::{Fault, FaultKind};
+
+/// Entries up to this size follow each other freely, or single records would be sent one by one.
+const FITS_ANY_LIMIT: usize = 1024;
 
 #[derive(Default)]
 pub struct SizeLimit {
@@ -16,6 +23,8 @@ pub struct SizeLimit {
     /// Brokers have exempted chunks from the limit since Pulsar 2.10.
     has_stored_chunks: bool,
     trial: Option<Trial>,
+    /// Of the unanswered entries that may not fit: the first one's sequence, and the last one's size.
+    unanswered: Option<(u64, usize)>,
 }
 
 struct Trial {
@@ -44,6 +53,16 @@ impl SizeLimit {
         self.trial.is_some()
     }
 
+    /// Whether a limit that refuses an unanswered entry would refuse one of this size too.
+    pub fn cannot_overtake(&self, size: Option<usize>) -> bool {
+        self.unanswered.is_none_or(|(_, largest)| size >= Some(largest))
+    }
+
+    /// Whether [`Self::cannot_overtake`] has spoken for the entries behind this one.
+    pub fn has_guarded(&self, sequence: u64) -> bool {
+        self.unanswered.is_some_and(|(first, _)| first <= sequence)
+    }
+
     /// `size` is `None` for chunks.
     pub fn sending(
         &mut self,
@@ -51,6 +70,9 @@ impl SizeLimit {
         sequences: RangeInclusive<u64>,
         before: Progress,
     ) {
+        if let Some(size) = size.filter(|size| *size > FITS_ANY_LIMIT) {
+            self.unanswered.get_or_insert((*sequences.start(), size)).1 = size;
+        }
         if size.map_or(!self.has_stored_chunks, |size| size > self.largest_stored) {
             self.trial = Some(Trial { size, sequences, before });
         }
@@ -58,6 +80,7 @@ impl SizeLimit {
 
     /// Everything that was sent is stored.
     pub fn all_stored(&mut self) {
+        self.unanswered = None;
         match self.trial.take().map(|trial| trial.size) {
             Some(Some(size)) => self.largest_stored = size,
             Some(None) => self.has_stored_chunks = true,
@@ -71,6 +94,7 @@ impl SizeLimit {
             return Ok(None);
         };
         self.smallest_refused = Some(trial.size.ok_or_else(too_large)?);
+        self.unanswered.take_if(|(first, _)| trial.sequences.contains(first));
         Ok(Some(trial.before))
     }
 }

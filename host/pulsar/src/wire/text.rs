@@ -10,6 +10,9 @@ pub const BASE64_SUFFIX: &str = ";base64";
 /// Ends the name of a property that has no value.
 pub const NULL_SUFFIX: &str = ";null";
 
+/// An entry's own property: it has no schema, although its topic may have one.
+pub const NO_SCHEMA: &str = "PENSTOCK_NO_SCHEMA";
+
 /// A key as Pulsar stores and hashes it.
 pub struct Key<'a> {
     pub text: Cow<'a, str>,
@@ -30,9 +33,11 @@ impl<'a> Key<'a> {
 #[inline]
 pub fn property<'a>(name: &'a str, value: Option<&'a [u8]>) -> (Cow<'a, str>, Cow<'a, str>) {
     let Some(value) = value else { return (format!("{name}{NULL_SUFFIX}").into(), "".into()) };
+    // A name that ends so by itself would otherwise be read back without that ending.
+    let is_plain = !name.ends_with(BASE64_SUFFIX) && !name.ends_with(NULL_SUFFIX);
     match str::from_utf8(value) {
-        Ok(text) => (name.into(), text.into()),
-        Err(_) => (format!("{name}{BASE64_SUFFIX}").into(), BASE64_STANDARD.encode(value).into()),
+        Ok(text) if is_plain => (name.into(), text.into()),
+        _ => (format!("{name}{BASE64_SUFFIX}").into(), BASE64_STANDARD.encode(value).into()),
     }
 }
 

@@ -17,6 +17,21 @@ const LONGEST_FULLY_SPELT: usize = 16 << 10;
 const UNRESERVED: &[u8] = b"-._~";
 /// What common URL encoders leave as it is, besides letters and digits.
 const URL_DIALECTS: [&[u8]; 5] = [b"", b"-._*", b"-._~/", b"-._~!*'()", b"-._~!$%&'()*+,"];
+/// What common JSON encoders write as `\uXXXX`, though they need not: most, Go's, Gson and .NET's.
+const JSON_DIALECTS: [&str; 4] = ["", "<>&", "<>&='", "<>&'+\"`"];
+/// How common HTML and XML encoders write `"`, `'`, `+`, `/` and `=`.
+const MARKUP_DIALECTS: [[&str; 5]; 10] = [
+    ["\"", "'", "+", "/", "="],
+    ["&quot;", "'", "+", "/", "="],
+    ["&quot;", "&apos;", "+", "/", "="],
+    ["&quot;", "&#39;", "+", "/", "="],
+    ["&quot;", "&#039;", "+", "/", "="],
+    ["&quot;", "&#x27;", "+", "/", "="],
+    ["&quot;", "&#39;", "+", "&#x2F;", "&#x3D;"],
+    ["&quot;", "&#39;", "+", "&#47;", "="],
+    ["&#34;", "&#39;", "+", "/", "="],
+    ["&#34;", "&#39;", "&#43;", "/", "="],
+];
 
 pub(super) fn forms(value: &[u8]) -> Vec<Secret> {
     let mut forms = Vec::new();
@@ -45,7 +60,9 @@ fn spell(value: &[u8], forms: &mut Vec<Secret>) {
         return;
     }
     // A config is JSON already when a panic or a structured log quotes it.
-    forms.extend([debug_escaped(json_text), json_escaped(json_text), ascii_json(json_text)]);
+    forms.extend([debug_escaped(json_text), json_escaped(json_text)]);
+    forms.extend(JSON_DIALECTS.iter().flat_map(|escaped| json_dialects(&text, escaped)));
+    forms.extend(MARKUP_DIALECTS.map(|dialect| markup_escaped(&text, dialect)));
     forms.push(debug_escaped(&text));
     forms.push(written(|out| write!(out, "{}", text.escape_debug())));
     forms.push(written(|out| write!(out, "{}", value.escape_ascii())));
@@ -82,12 +99,36 @@ fn debug_escaped(text: &str) -> Secret {
     without_brackets(written(|out| write!(out, "{text:?}")))
 }
 
-/// As Python writes JSON.
-fn ascii_json(json: &str) -> Secret {
+/// With `/` escaped or not, with what is beyond ASCII escaped or not, and in either case of digits.
+fn json_dialects(text: &str, escaped: &str) -> [Secret; 8] {
+    std::array::from_fn(|choice| {
+        let [escapes_slash, is_ascii, is_upper_case] = [1, 2, 4].map(|bit| choice & bit != 0);
+        let write = |out: &mut SecretBuffer, character: char| match character {
+            '/' if escapes_slash => out.write_all(b"\\/"),
+            _ if escaped.contains(character) || is_ascii && character >= '\x7f' => character
+                .encode_utf16(&mut [0; 2])
+                .iter()
+                .try_for_each(|unit| match is_upper_case {
+                    true => write!(out, "\\u{unit:04X}"),
+                    false => write!(out, "\\u{unit:04x}"),
+                }),
+            '"' | '\\' | ..' ' => {
+                out.write_all(json_escaped(character.encode_utf8(&mut [0; 4])).expose())
+            }
+            _ => write!(out, "{character}"),
+        };
+        written(|out| text.chars().try_for_each(|character| write(out, character)))
+    })
+}
+
+fn markup_escaped(text: &str, dialect: [&str; 5]) -> Secret {
     written(|out| {
-        json.encode_utf16().try_for_each(|unit| match u8::try_from(unit) {
-            Ok(byte @ ..0x7f) => out.write_all(&[byte]),
-            _ => write!(out, "\\u{unit:04x}"),
+        text.chars().try_for_each(|character| match (character, "\"'+/=".find(character)) {
+            (_, Some(index)) => out.write_all(dialect[index].as_bytes()),
+            ('&', _) => out.write_all(b"&amp;"),
+            ('<', _) => out.write_all(b"&lt;"),
+            ('>', _) => out.write_all(b"&gt;"),
+            _ => write!(out, "{character}"),
         })
     })
 }
@@ -112,6 +153,31 @@ fn base64(value: &[u8], forms: &mut Vec<Secret>) {
             let encoded = Secret::from(engine.encode(&*shifted));
             // The characters at either end also depend on the neighbouring bytes.
             forms.push(encoded.expose()[(offset * 8).div_ceil(6)..shifted.len() * 8 / 6].into());
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::Scrubber;
+
+    #[test]
+    fn a_secret_is_known_as_other_languages_quote_it() {
+        let scrubber = Scrubber::default();
+        scrubber.add("a/b+c&d<e\"f'gé=".as_bytes());
+        for (encoder, quoted) in [
+            ("Python's JSON", r#"a/b+c&d<e\"f'g\u00e9="#),
+            ("PHP's JSON", r#"a\/b+c&d<e\"f'g\u00e9="#),
+            ("Go's JSON", r#"a/b+c\u0026d\u003ce\"f'gé="#),
+            ("Gson", r#"a/b+c\u0026d\u003ce\"f\u0027gé\u003d"#),
+            (".NET's JSON", r"a/b\u002Bc\u0026d\u003Ce\u0022f\u0027g\u00E9="),
+            ("Python's HTML", "a/b+c&amp;d&lt;e&quot;f&#x27;gé="),
+            ("PHP's HTML", "a/b+c&amp;d&lt;e&quot;f&#039;gé="),
+            ("Go's templates", "a/b&#43;c&amp;d&lt;e&#34;f&#39;gé="),
+            ("Mustache", "a&#x2F;b+c&amp;d&lt;e&quot;f&#39;gé&#x3D;"),
+            ("XML", "a/b+c&amp;d&lt;e&quot;f&apos;gé="),
+        ] {
+            assert_eq!(scrubber.scrub(&format!("bad: {quoted}.")), "bad: [redacted].", "{encoder}");
         }
     }
 }
