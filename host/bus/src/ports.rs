@@ -164,4 +164,7 @@ pub trait StateStore: Send {
     fn exists(&self) -> bool {
         true
     }
+
+    /// Finishes what the store has begun by itself.
+    async fn close(&mut self) {}
 }

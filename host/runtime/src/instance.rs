@@ -86,9 +86,13 @@ impl ConnectorInstance {
         let (label, stats) = (self.label.clone(), self.stats.clone());
         let supervisor =
             Supervisor::new(label, stats, self.prepared.max_restarts, shutdown.clone());
-        match self.kind() {
-            Kind::Source => source::run::<Source>(supervisor, opener, bus, place, state).await,
+        let outcome = match self.kind() {
+            Kind::Source => {
+                source::run::<Source>(supervisor, opener, bus, place, state.clone()).await
+            }
             Kind::Sink => sink::run::<Sink>(supervisor, opener, bus, place).await,
-        }
+        };
+        shutdown.abort.run_until_cancelled(state.close()).await;
+        outcome
     }
 }

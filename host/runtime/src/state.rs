@@ -49,6 +49,10 @@ impl InstanceState {
         self.0.lock().await.store.reserve().await
     }
 
+    pub async fn close(&self) {
+        self.0.lock().await.store.close().await;
+    }
+
     /// Stores all of the changes or none, and says whether they changed anything.
     pub async fn commit(&self, changes: Vec<StateChange>) -> Result<bool, BusError> {
         let Stored { values, size, store, .. } = &mut *self.0.lock().await;

@@ -106,8 +106,12 @@ async fn run(worker: Arc<Worker>, mut background: JoinSet<()>) -> anyhow::Result
     background.spawn(supervisor::sample_metrics(worker.clone()));
     background.spawn(supervisor::exchange_reports(worker.clone()));
 
-    let failure = worker.stopping.run_until_cancelled(worker.catalog.failure()).await;
-    worker.stopping.cancel();
+    let failure = async {
+        let failure = worker.stopping.run_until_cancelled(worker.catalog.failure()).await;
+        worker.stopping.cancel();
+        failure
+    };
+    let (failure, ()) = tokio::join!(failure, worker.catalog.compact_until(&worker.stopping));
     let drained = supervising.await;
     // Leases are given back by tasks on the connectors' threads.
     worker.policy.providers.close().await;

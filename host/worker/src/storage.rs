@@ -132,7 +132,7 @@ async fn open_cluster(
         (Purpose::Serve, Some(reason)) => IfEmpty::Refuse(reason),
         (Purpose::Serve, None) => IfEmpty::Begin,
     };
-    let mut catalog = Catalog::on_broker(cluster.clone(), key, if_empty).await?;
+    let catalog = Catalog::on_broker(cluster.clone(), key, if_empty).await?;
     if purpose != Purpose::Export {
         let carry = async |catalog: &Catalog, one: &Definition| {
             if let Err(error) = carry_over(catalog, cluster, one, &settings.base_dir).await {

@@ -16,7 +16,7 @@ mod subscriptions;
 pub use bus::PulsarBus;
 pub use cluster::{Claims, Cluster, Log, LogReader, NoticeReader, Notices, SHARES};
 pub use dead_letters::is_dead_letter_subscription;
-pub use kept::{REFRESH_INTERVAL, Stored};
+pub use kept::{MOVE_TIME, REFRESH_INTERVAL, Stored};
 pub use penstock_pulsar::{
     Authentication, ClientOptions, EntryId as Position, KeyHash, Lease, Moment, OAuth2, OAuth2Key,
     ServiceUrl, TokenReader,

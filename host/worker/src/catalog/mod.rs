@@ -19,6 +19,7 @@ use penstock_spec::ConnectorId;
 use tokio::sync::{Mutex, watch};
 use tokio::task::{JoinSet, spawn_blocking};
 use tokio::time::timeout;
+use tokio_util::sync::CancellationToken;
 
 pub use definition::{Component, Definition, Run};
 pub use entry::{Key, random};
@@ -35,7 +36,7 @@ const WRITE_TIME: Duration = Duration::from_secs(30);
 
 enum Store {
     File(Arc<FileStore>),
-    Topics { cluster: Cluster, log: Arc<SharedLog>, tasks: JoinSet<()> },
+    Topics { cluster: Cluster, log: Arc<SharedLog>, _follower: JoinSet<()> },
 }
 
 pub struct Catalog {
@@ -74,7 +75,7 @@ impl Catalog {
         Ok(Self {
             view,
             key,
-            store: Store::Topics { cluster, log, tasks },
+            store: Store::Topics { cluster, log, _follower: tasks },
             writing: Mutex::default(),
         })
     }
@@ -82,7 +83,7 @@ impl Catalog {
     /// Makes a shared log ready for changes. One that is new, or that the first release wrote, gets
     /// its first snapshot, once `carry_over` has been called with each definition.
     pub async fn prepare(
-        &mut self,
+        &self,
         carry_over: impl AsyncFn(&Self, &Definition),
     ) -> anyhow::Result<()> {
         let Store::Topics { cluster, log, .. } = &self.store else { return Ok(()) };
@@ -108,11 +109,14 @@ impl Catalog {
         if !log.log.is_marked().await? {
             log.log.mark().await?;
         }
-        if let Store::Topics { log, tasks, .. } = &mut self.store {
-            let log = log.clone();
-            tasks.spawn(async move { log.compact_when_due().await });
-        }
         Ok(())
+    }
+
+    /// Keeps a shared log short. It is to be awaited to its end, which soon follows `stopping`.
+    pub async fn compact_until(&self, stopping: &CancellationToken) {
+        if let Store::Topics { log, .. } = &self.store {
+            log.compact_until(stopping).await;
+        }
     }
 
     /// The first worker's nameless entry counts, and a worker with another key cannot open it.

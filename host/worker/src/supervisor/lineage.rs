@@ -109,4 +109,8 @@ impl StateStore for RecordedStore {
     fn exists(&self) -> bool {
         self.store.exists()
     }
+
+    async fn close(&mut self) {
+        self.store.close().await;
+    }
 }

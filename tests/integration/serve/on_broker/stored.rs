@@ -40,6 +40,13 @@ fn values(rig: &Rig) -> Vec<Value> {
     rig.broker.read(json!({"topic": rig.name, "brief": true}))
 }
 
+/// As a message TTL would.
+fn expire_the_log(rig: &Rig) {
+    let keeper = format!("persistent/{}/subscription/penstock-keeper/skip_all", log_topic(rig));
+    rig.broker.admin("POST", &keeper, Value::Null);
+    rig.broker.trim(&log_topic(rig));
+}
+
 #[test]
 fn the_log_does_not_grow_with_its_history() {
     let rig = set_up("compacted-log", json!({}));
@@ -68,16 +75,35 @@ fn the_log_does_not_grow_with_its_history() {
         worker.process.stop(Signal::TERM).exits(0);
     }
 
-    // As a message TTL would.
-    let keeper = format!("persistent/{}/subscription/penstock-keeper/skip_all", log_topic(&rig));
-    rig.broker.admin("POST", &keeper, Value::Null);
-    rig.broker.trim(&log_topic(&rig));
+    expire_the_log(&rig);
     let heir = Worker::start(serve(&rig, "heir"));
     assert_eq!(heir.call("", "GET", "sources/public/default").json(), json!(["in"]));
     heir.create("", "sources/public/default/passing-0", passing).is(204);
     count_to(&heir, 8);
     heir.wait_for_state(SOURCE, "finished");
     assert_eq!(values(&rig), numbers(0..8));
+}
+
+#[test]
+fn a_worker_that_is_stopped_while_it_compacts_leaves_the_log_safe() {
+    let rig = set_up("stopped-compaction", json!({}));
+    let worker = Worker::start(serve(&rig, "first"));
+    let position = |name: &str| {
+        let path = format!("persistent/{}/internalStats", log_topic(&rig));
+        rig.broker.admin("GET", &path, Value::Null)["cursors"][name]["markDeletePosition"].clone()
+    };
+    let before = ["__compaction", "penstock-keeper"].map(position);
+    assert!(before.iter().all(Value::is_string));
+    // A large snapshot takes long enough to be met.
+    let large = merged(silent_source(), json!({"configs": {"value": "x".repeat(900_000)}}));
+    worker.create("", SOURCE, large).is(204);
+    wait_until("the first subscription is moved", || position("__compaction") != before[0]);
+    worker.process.stop(Signal::TERM).exits(0);
+    wait_until("the last step shows", || position("penstock-keeper") != before[1]);
+
+    expire_the_log(&rig);
+    let heir = Worker::start(serve(&rig, "heir"));
+    assert_eq!(heir.call("", "GET", "sources/public/default").json(), json!(["in"]));
 }
 
 #[test]

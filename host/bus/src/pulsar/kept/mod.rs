@@ -19,6 +19,8 @@ pub use reading::{Contents, Stored};
 
 /// A topic's messages are written anew this often, which keeps them below most quotas by age.
 pub const REFRESH_INTERVAL: Duration = Duration::from_secs(600);
+/// How long a stop waits for a move of the subscriptions that is under way.
+pub const MOVE_TIME: Duration = Duration::from_secs(10);
 /// What a broker stores with each message, roughly.
 pub const MESSAGE_OVERHEAD: usize = 200;
 

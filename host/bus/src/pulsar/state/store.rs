@@ -12,7 +12,7 @@ use super::location::{Candidates, Place};
 use super::log::StateLog;
 use super::reading::peek;
 use crate::pulsar::identity::unique_name;
-use crate::pulsar::kept::{KeptTopic, REFRESH_INTERVAL};
+use crate::pulsar::kept::{KeptTopic, MOVE_TIME, REFRESH_INTERVAL};
 use crate::{BusError, Instance, State, StateChange, StateStore};
 
 pub async fn open(
@@ -207,5 +207,12 @@ impl StateStore for TopicStore {
 
     fn exists(&self) -> bool {
         self.log.is_some()
+    }
+
+    async fn close(&mut self) {
+        let Some(log) = &self.log else { return };
+        // A refresh that is cut short would leave the state to a message TTL.
+        let _idle = tokio::time::timeout(MOVE_TIME, log.lock()).await;
+        self.refresher.shutdown().await;
     }
 }
