@@ -36,7 +36,8 @@ impl Release {
     /// The string literals in those parts of the host's source that match an extended regular
     /// expression.
     pub fn literals(&self, pattern: &str) -> Vec<String> {
-        let found = git(&["grep", "-ohE", pattern, &self.commit, "--", "host/*.rs", ":!*tests*"]);
+        let paths = ["host/*.rs", ":!*tests*", ":!*/build.rs"];
+        let found = git(&[&["grep", "-ohE", pattern, &self.commit, "--"], &paths[..]].concat());
         let quoted = found.lines().flat_map(|line| line.split('"').skip(1).step_by(2));
         quoted.map(String::from).collect()
     }

@@ -50,7 +50,9 @@ fn environment_variables_still_take_effect() {
 
 fn record(sample: &Sample) {
     let names = sample.release.literals(r#""(DOCKER|PENSTOCK|PULSAR|VAULT|XDG)_[A-Z_]+""#);
-    let names = BTreeSet::from_iter(names);
+    let mut names = BTreeSet::from_iter(names);
+    // It names a property of messages, and only looks like a variable.
+    names.remove("PENSTOCK_NO_SCHEMA");
     names.iter().for_each(|name| assert_takes_effect(sample, name));
     sample.write(FILE, Vec::from_iter(names).join("\n") + "\n");
 }

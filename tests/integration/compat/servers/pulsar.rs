@@ -101,6 +101,11 @@ fn check_cluster(sample: &Sample) {
     let (rig, namespace) = set_up_cluster(sample);
     sample.restore(&rig);
     topics::restore(sample, rig.broker);
+    // The sample lacks the records' topics, and a sink that has lost its subscription fails.
+    for sink in worker::SINKS {
+        let path = format!("{}/subscription/public%2Fdefault%2F{sink}", sample.unique(sink));
+        rig.broker.topic("PUT", &path, Value::Null);
+    }
     let first = start_worker(sample, &rig, "first");
     worker::assert_connectors_are_whole(sample, &rig, &first);
 

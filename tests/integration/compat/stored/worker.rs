@@ -8,6 +8,8 @@ use crate::compat::sample::{Sample, guard};
 use crate::serve::rig::{Answer, Worker, file_sink};
 use crate::support::{Scene, wait_until};
 
+/// Each reads the topic of its name.
+pub const SINKS: [&str; 2] = ["numbers", "secrets"];
 pub const UPLOADED: &str = "sources/public/default/uploaded";
 /// Enough that each of two workers runs some.
 const UPLOADED_INSTANCES: usize = 12;
@@ -66,9 +68,9 @@ fn counting_to(count: u64) -> Value {
 
 /// Makes each kind of change that a worker stores, and records how the worker then answers.
 pub fn define_connectors(sample: &Sample, scene: &Scene, worker: &Worker) {
-    let (numbers, secrets) = (sample.unique("numbers"), sample.unique("secrets"));
-    for (name, topic) in [("numbers", &numbers), ("secrets", &secrets)] {
-        let mut sink = file_sink(topic, &format!("out/{name}"));
+    let [numbers, secrets] = SINKS.map(|name| sample.unique(name));
+    for name in SINKS {
+        let mut sink = file_sink(&sample.unique(name), &format!("out/{name}"));
         sink["sourceSubscriptionPosition"] = "Earliest".into();
         change(|| worker.create("", &format!("sinks/public/default/{name}"), sink.clone()));
     }
