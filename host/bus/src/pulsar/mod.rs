@@ -22,7 +22,6 @@ pub use penstock_pulsar::{
     ServiceUrl, TokenReader,
 };
 pub use state::is_state_topic;
-pub use subscriptions::Presence;
-pub use subscriptions::Subscriptions;
+pub use subscriptions::{Presence, Subscriptions};
 
-pub use crate::topics::{check_inputs, reads_topic};
+pub use crate::topics::{check_inputs, namespace_of, reads_topic};

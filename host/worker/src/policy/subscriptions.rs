@@ -1,7 +1,9 @@
 //! A subscription belongs to one tenant. Connectors share the worker's login, so the broker cannot
 //! tell whose it is.
 
-use penstock_bus::pulsar::{Cluster, Presence, is_dead_letter_subscription, reads_topic};
+use penstock_bus::pulsar::{
+    Cluster, Presence, is_dead_letter_subscription, namespace_of, reads_topic,
+};
 use penstock_spec::{ConnectorSpec, Input, Pattern, full_topic_name};
 
 use crate::access::Caller;
@@ -114,6 +116,5 @@ fn namespace(input: &Input) -> Option<String> {
     if input.is_pattern {
         return Some(Pattern::parse(&input.topic)?.namespace);
     }
-    let topic = full_topic_name(&input.topic)?;
-    Some(topic.split_once("://")?.1.rsplit_once('/')?.0.into())
+    Some(namespace_of(&full_topic_name(&input.topic)?).into())
 }
