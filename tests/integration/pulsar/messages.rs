@@ -73,7 +73,13 @@ fn a_sink_reads_what_java_publishes() {
 #[test]
 fn properties_that_are_not_text_come_back_as_they_went() {
     let rig = Rig::new("binary-properties");
-    let properties = json!([["a", "\u{ff}"], ["b", null], ["a", "again"], ["c;null", ""]]);
+    let properties = json!([
+        ["a", "\u{ff}"],
+        ["b", null],
+        ["a", "again"],
+        ["c;null", ""],
+        ["PENSTOCK_NO_SCHEMA", ""]
+    ]);
     for batches in [true, false] {
         let records = json!([{"value": "v", "properties": properties}]);
         let producer = json!({"batchingConfig": {"enabled": batches}});
@@ -85,7 +91,7 @@ fn properties_that_are_not_text_come_back_as_they_went() {
     assert_eq!(column(&rig.journal(), "properties"), [properties.clone(), properties]);
     assert_eq!(
         rig.messages()[0]["properties"],
-        json!({"a;base64": "/w==", "b;null": "", "a": "again", "c;null;base64": ""})
+        json!({"a;base64": "/w==", "b;null": "", "a": "again", "c;null;base64": "", "PENSTOCK_NO_SCHEMA;base64": ""})
     );
 }
 

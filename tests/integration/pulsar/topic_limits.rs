@@ -59,9 +59,18 @@ fn a_limit_that_is_lowered_under_a_running_source_loses_nothing() {
 
 #[test]
 fn a_record_that_a_lowered_limit_refuses_is_not_taken_for_a_repeat_in_the_next_run() {
-    let rig = Rig::new("lowered-rerun");
+    run_again_after_a_refusal("lowered-rerun", 5000, 2000);
+}
+
+#[test]
+fn nor_is_a_small_record_that_a_very_low_limit_refuses() {
+    run_again_after_a_refusal("lowered-far", 700, 400);
+}
+
+fn run_again_after_a_refusal(name: &'static str, padding: usize, lowered_limit: u32) {
+    let rig = Rig::new(name);
     let record = |number: usize| {
-        let size = if number.is_multiple_of(4) { 5000 - number } else { 1 };
+        let size = if number.is_multiple_of(4) { padding - number } else { 1 };
         json!({"key": number.to_string(), "properties": [["padding", "x".repeat(size)]]})
     };
     let records = Vec::from_iter((0..16).map(record));
@@ -74,7 +83,7 @@ fn a_record_that_a_lowered_limit_refuses_is_not_taken_for_a_repeat_in_the_next_r
     };
     let mut first = source(6000).spawn();
     first.wait_until("it has sent some", |_| rig.broker.stats(rig.name)["msgInCounter"] == 8);
-    limit(&rig, 2000);
+    limit(&rig, lowered_limit);
     first.finish().exits(1).logs("set-max-message-size");
     limit(&rig, 100_000);
     source(0).run().exits(0);

@@ -13,9 +13,6 @@ use magnetar_proto::pb;
 
 use crate::fault::{Fault, FaultKind};
 
-/// Entries up to this size follow each other freely, or single records would be sent one by one.
-const FITS_ANY_LIMIT: usize = 1024;
-
 #[derive(Default)]
 pub struct SizeLimit {
     largest_stored: usize,
@@ -23,7 +20,7 @@ pub struct SizeLimit {
     /// Brokers have exempted chunks from the limit since Pulsar 2.10.
     has_stored_chunks: bool,
     trial: Option<Trial>,
-    /// Of the unanswered entries that may not fit: the first one's sequence, and the last one's size.
+    /// Of the unanswered entries, chunks apart: the first one's sequence, and the last one's size.
     unanswered: Option<(u64, usize)>,
 }
 
@@ -70,7 +67,7 @@ impl SizeLimit {
         sequences: RangeInclusive<u64>,
         before: Progress,
     ) {
-        if let Some(size) = size.filter(|size| *size > FITS_ANY_LIMIT) {
+        if let Some(size) = size {
             self.unanswered.get_or_insert((*sequences.start(), size)).1 = size;
         }
         if size.map_or(!self.has_stored_chunks, |size| size > self.largest_stored) {

@@ -33,8 +33,9 @@ impl<'a> Key<'a> {
 #[inline]
 pub fn property<'a>(name: &'a str, value: Option<&'a [u8]>) -> (Cow<'a, str>, Cow<'a, str>) {
     let Some(value) = value else { return (format!("{name}{NULL_SUFFIX}").into(), "".into()) };
-    // A name that ends so by itself would otherwise be read back without that ending.
-    let is_plain = !name.ends_with(BASE64_SUFFIX) && !name.ends_with(NULL_SUFFIX);
+    // A name that looks like one of our marks would otherwise be read back changed, or not at all.
+    let is_plain =
+        !name.ends_with(BASE64_SUFFIX) && !name.ends_with(NULL_SUFFIX) && name != NO_SCHEMA;
     match str::from_utf8(value) {
         Ok(text) if is_plain => (name.into(), text.into()),
         _ => (format!("{name}{BASE64_SUFFIX}").into(), BASE64_STANDARD.encode(value).into()),
